@@ -12,6 +12,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from congestion_env.checks import flag, number
 from congestion_env.compiled import Floats, Indices, blank, inline, span, step
@@ -69,8 +70,9 @@ from congestion_env.learning.trust_region import (
     record,
     review,
 )
-from congestion_env.spaces.base import dag_of
-from congestion_env.spaces.dag import Dag, least_cost
+from congestion_env.spaces.base import Strategy, family_of
+from congestion_env.spaces.family import Family, least_cost
+from congestion_env.spaces.marginals import checked_mixture
 
 GivenRate: TypeAlias = float | Callable[[int], float]
 
@@ -100,7 +102,7 @@ _UNBIASED_EXPLORATION = Rate(1.0, decay=1 / 3, most=0.5)
 
 
 class _Trip(NamedTuple):
-    dag: Dag
+    family: Family
     spanner: Spanner
     prior: Prior
     start: Floats  # (S,) the first z
@@ -176,14 +178,14 @@ def _descend(player: _Player, gradient: Floats, gamma: float, t: int) -> None:
         work.gradient[index] = (moved - next_mu / size) / (1.0 - next_mu)
     if t % _ROUNDS_BETWEEN_REFRESHES == 0:
         refresh(me.mixture)
-    project(me.mixture, trip.dag, trip.spanner, work.gradient, me.point, work.projection)
+    project(me.mixture, trip.family, trip.spanner, work.gradient, me.point, work.projection)
     me.exploration[0] = next_mu
 
 
 @step
 def _start(player: _Player) -> None:
     trip, me = player.trip, player.state
-    project(me.mixture, trip.dag, trip.spanner, trip.start, me.point, player.work.projection)
+    project(me.mixture, trip.family, trip.spanner, trip.start, me.point, player.work.projection)
 
 
 @inline
@@ -209,7 +211,7 @@ def _observe_in_variant(player: _Player, outcome: Outcome) -> None:
             if record(me.guard, gradient, sizes.estimate, cost - level, t):
                 costs, search = work.projection.costs, work.projection.search
                 constant = slot_costs(trip.spanner, me.guard.sums, costs)
-                review(me.guard, constant + least_cost(trip.dag, costs, search), t)
+                review(me.guard, constant + least_cost(trip.family, costs, search), t)
             gamma *= adaptive_step(settings.region, me.guard, me.noise, sizes, cost, t)
         _descend(player, gradient, gamma, t)
 
@@ -234,6 +236,10 @@ class BGDCE(Published):
         trust_region: whether the adaptive step is shortened for strategies that are seldom
             drawn. That trades a bias towards the model for much less noise, so it applies only
             where there is a model.
+        start: the paper's x¹: the chance of using each of the m resources in the first round, or
+            a function from the view to those. It is moved just so far as exploration requires. By
+            default it is the centre of the spanner; in the variant, uniform play, or the quickest
+            route where free-flow times are known.
     """
 
     _revisions = ("adaptive",)
@@ -252,6 +258,7 @@ class BGDCE(Published):
         exploration_scale: float = 1.0,
         control_variate: ControlVariate | None = None,
         trust_region: bool = True,
+        start: ArrayLike | Callable[[View], ArrayLike] | None = None,
         **unknown: Any,
     ) -> None:
         super().__init__(view, seed, unknown)
@@ -266,17 +273,38 @@ class BGDCE(Published):
             first = exploration(1) if callable(exploration) else exploration
             settings = _with_exploration(settings, first)
         self._settings = settings._replace(model=settings.model._replace(kind=kind))
+        given = start(view) if callable(start) else start
+        self._start = None if given is None else checked_mixture(view.strategies, given, "start")
         if kind != NONE:
             self._form = "adaptive"
         elif self._form == "paper" and (step_size is not None or exploration is not None):
             self._form = "tuned"
 
+    @property
+    def spanner(self) -> list[Strategy]:
+        """The strategies that it explores on. Every strategy is an affine combination of them."""
+        spanner, resources = self._spanner(), self.view.strategies.resources
+        elements = zip(spanner.paths, spanner.lengths, strict=True)
+        return [tuple(resources[path[:length]].tolist()) for path, length in elements]
+
+    @property
+    def spanner_factor(self) -> float:
+        """The paper's ϑ: no weight in such a combination is larger than this in size."""
+        return self._spanner().factor.item()
+
+    def _spanner(self) -> Spanner:
+        return spanner_of(self.view.strategies, self.view.free_flow)
+
     def _trip(self) -> _Trip:
         space, free_flow = self.view.strategies, self.view.free_flow
-        spanner = spanner_of(space, free_flow)
-        first = first_guess(self.view) if self._schedule == "adaptive" else spanner.centre
+        spanner, size = self._spanner(), self._spanner().origin.size
+        if self._start is None:
+            first = first_guess(self.view) if self._schedule == "adaptive" else spanner.centre
+        else:
+            mu = rate_at(self._settings.exploration, size, 1)
+            first = (self._start - mu * spanner.centre) / (1.0 - mu)
         start = coordinates_of_marginals(spanner, first)
-        return _Trip(dag_of(space), spanner, prior_of(space, free_flow), start)
+        return _Trip(family_of(space), spanner, prior_of(space, free_flow), start)
 
     def _state(self, trip: _Trip) -> _State:
         size, settings = trip.spanner.origin.size, self._settings
@@ -292,7 +320,10 @@ class BGDCE(Published):
 
     def _workspace(self, trip: _Trip) -> _Workspace:
         vector = blank(padded(trip.spanner.origin.size))
-        workspaces = estimator_workspace(trip.spanner), projection_workspace(trip.dag, trip.spanner)
+        workspaces = (
+            estimator_workspace(trip.spanner),
+            projection_workspace(self.view.strategies, trip.spanner),
+        )
         return _Workspace(vector, vector, vector, *workspaces)
 
     def _script(self) -> Callable[[int], _Settings] | None:
@@ -306,7 +337,8 @@ class BGDCE(Published):
 
     def _kind(self) -> Hashable:
         rates = self._step_size, self._exploration
-        return super()._kind(), *(id(rate) if callable(rate) else rate for rate in rates)
+        start = None if self._start is None else self._start.tobytes()
+        return super()._kind(), start, *(id(rate) if callable(rate) else rate for rate in rates)
 
 
 def _schedule(name: str, view: View, trusting: bool) -> _Settings:
@@ -315,12 +347,13 @@ def _schedule(name: str, view: View, trusting: bool) -> _Settings:
         return _ADAPTIVE._replace(exploration=_UNBIASED_EXPLORATION, region=unbiased)
     if name in ("adaptive", "tuned"):
         return _ADAPTIVE if name == "adaptive" else _TUNED
-    # The spanners are exact, so the paper's ϑ is 1.
+    theta = spanner_of(view.strategies, view.free_flow).factor.item()
     n, m, most = float(view.num_players), float(view.num_resources), view.resource_cost_bound
     if name == "paper":
-        gamma, mu = math.sqrt(most / (n**3 * m**6)), (n / (m**7 * most)) ** 0.2
+        gamma, mu = math.sqrt(most / (theta * n**3 * m**6)), (n / (m**7 * most)) ** 0.2
         return _Settings(Rate(gamma, decay=0.5), Rate(mu, decay=0.2, most=0.5), coupling=0.5)
-    return _Settings(Rate(1 / (m**2 * most), decay=0.5), Rate(0.5, 0.25, most=0.5), coupling=1.0)
+    gamma = 1 / (m**2 * most * theta)
+    return _Settings(Rate(gamma, decay=0.5), Rate(0.5, 0.25, most=0.5), coupling=1.0)
 
 
 def _with_step(settings: _Settings, gamma: Any) -> _Settings:

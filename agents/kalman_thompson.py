@@ -23,8 +23,9 @@ from congestion_env.learning.belief import (
     shift,
     surprise,
 )
-from congestion_env.spaces.base import dag_of
-from congestion_env.spaces.dag import Dag, Search, cheapest, new_search
+from congestion_env.spaces.base import family_of, search_for
+from congestion_env.spaces.dag import Search
+from congestion_env.spaces.family import Family, cheapest
 
 _LEAST_VARIANCE = 1e-14
 # Draws for `marginals`: as many as a budget for the whole game allows, within bounds.
@@ -66,7 +67,7 @@ _WITH_A_MAP = _Settings(
 
 
 class _Trip(NamedTuple):
-    dag: Dag
+    family: Family
     spanner: Spanner
     prior: Prior
 
@@ -108,7 +109,7 @@ def _draw(player: _Player, path: Indices) -> int:
     for i in range(size):
         add_scaled(span(drawn, i, size - i), normal[i], span(work.factor[i], i, size - i))
     slot_costs(trip.spanner, drawn, work.costs)
-    return cheapest(trip.dag, work.costs, work.search, path)
+    return cheapest(trip.family, work.costs, work.search, path)
 
 
 @step
@@ -184,13 +185,13 @@ class KalmanThompson(CompiledAgent):
 
     def _trip(self) -> _Trip:
         space, free_flow = self.view.strategies, self.view.free_flow
-        return _Trip(dag_of(space), spanner_of(space, free_flow), prior_of(space, free_flow))
+        return _Trip(family_of(space), spanner_of(space, free_flow), prior_of(space, free_flow))
 
     def _state(self, trip: _Trip) -> _State:
         noise = (self._settings.doubt * trip.prior.mean.min()) ** 2
         return _State(new_belief(trip.prior, self._settings.prior), np.array([noise]))
 
     def _workspace(self, trip: _Trip) -> _Workspace:
-        width, dag = trip.prior.shape.shape[1], trip.dag
-        vectors = blank(width), blank(width), blank(dag.resources.size)
-        return _Workspace(blank(width, width), *vectors, new_search(dag.first.size))
+        width, space = trip.prior.shape.shape[1], self.view.strategies
+        vectors = blank(width), blank(width), blank(space.resources.size)
+        return _Workspace(blank(width, width), *vectors, search_for(space))

@@ -6,6 +6,7 @@ from baselines.flow_ftrl import FlowFTRL
 from baselines.frank_wolfe import FrankWolfe
 from baselines.geometric_hedge import GeometricHedge
 from baselines.hedge import Hedge
+from baselines.logit import Logit
 from baselines.q_learning import QLearning
 from baselines.sbgdce import SBGDCE
 from baselines.uniform import Uniform
@@ -18,6 +19,7 @@ __all__ = [
     "FrankWolfe",
     "GeometricHedge",
     "Hedge",
+    "Logit",
     "QLearning",
     "Uniform",
 ]

@@ -28,8 +28,9 @@ from congestion_env.learning.schedules import (
     rate_at,
     round_after_warm_up,
 )
-from congestion_env.spaces.base import dag_of
-from congestion_env.spaces.dag import Dag, Search, cheapest, new_search
+from congestion_env.spaces.base import family_of, search_for
+from congestion_env.spaces.dag import Search
+from congestion_env.spaces.family import Family, cheapest
 
 # Positions in the state's `counts`.
 _ROUNDS_SUMMED, _ROUNDS_LEFT, _UNSAMPLED, _DRAWN, _LEADER_LENGTH = range(5)
@@ -48,7 +49,7 @@ _ADAPTIVE = _Settings(Rate(3.2, growth=0.3), Rate(0.33, decay=1 / 3, growth=0.33
 
 
 class _Trip(NamedTuple):
-    dag: Dag
+    family: Family
     spanner: Spanner
     times: Floats  # (s,) the elements' free-flow times; zeros without a map
 
@@ -81,7 +82,7 @@ def _open_phase(player: _Player, sums: Floats, deviation: float) -> None:
         work.perturbed[index] = sums[index] + side * uniform(player.stream)
         me.unsampled[index] = index
     slot_costs(trip.spanner, work.perturbed, work.costs)
-    me.counts[_LEADER_LENGTH] = cheapest(trip.dag, work.costs, work.search, me.leader)
+    me.counts[_LEADER_LENGTH] = cheapest(trip.family, work.costs, work.search, me.leader)
     share = rate_at(player.settings.exploration, size, player.round)
     me.counts[_ROUNDS_LEFT], me.counts[_UNSAMPLED] = math.ceil(min(size / share, 1e18)), size
 
@@ -200,7 +201,7 @@ class AwerbuchKleinberg(Published):
     def _trip(self) -> _Trip:
         space, free_flow = self.view.strategies, self.view.free_flow
         spanner = spanner_of(space, free_flow)
-        return _Trip(dag_of(space), spanner, element_times(spanner, map_times(space, free_flow)))
+        return _Trip(family_of(space), spanner, element_times(spanner, map_times(space, free_flow)))
 
     def _state(self, trip: _Trip) -> _State:
         size, longest = trip.spanner.paths.shape
@@ -209,7 +210,5 @@ class AwerbuchKleinberg(Published):
         return _State(counts, *paths, blank(size), blank(size), self._cost_unit(), blank(1))
 
     def _workspace(self, trip: _Trip) -> _Workspace:
-        dag = trip.dag
-        return _Workspace(
-            blank(trip.times.size), blank(dag.resources.size), new_search(dag.first.size)
-        )
+        space = self.view.strategies
+        return _Workspace(blank(trip.times.size), blank(space.resources.size), search_for(space))

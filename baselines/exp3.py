@@ -164,6 +164,7 @@ class EXP3(Published):
     """
 
     _revisions = ("adaptive",)
+    _needs_dag = True
     _as_published = Algorithm(_act, _observe, _marginals)
     _variant = Algorithm(_act, _observe_in_variant, _marginals)
 
@@ -199,7 +200,7 @@ class EXP3(Published):
             rate = math.sqrt(arms * math.log(arms) / ((math.e - 1) * self._horizon()))
             gamma = self._capped(rate * self._exploration_scale)
             eta = Rate(self._step_scale * gamma.scale / arms)
-            self._settings = _Settings(eta, gamma, bounded=True)
+            self._settings = _Settings(eta, gamma, bounded=not view.signed_costs)
 
     def _trip(self) -> _Trip:
         space, times = self.view.strategies, np.zeros(self.view.strategies.count)

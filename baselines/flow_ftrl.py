@@ -47,8 +47,9 @@ from congestion_env.learning.schedules import (
     rate_at,
     round_after_warm_up,
 )
-from congestion_env.spaces.base import RouteSpace, dag_of
+from congestion_env.spaces.base import dag_of
 from congestion_env.spaces.dag import Dag, arcs_from, last_node, walk, walk_marginals
+from congestion_env.spaces.paths import ListedSpace, RouteSpace
 
 # Newton's method squares the error, so a last step of this relative size leaves none to speak of.
 _TOLERANCE = 1e-5
@@ -237,6 +238,7 @@ class FlowFTRL(Published):
 
     _as_published = Algorithm(_act, _observe, _marginals, _start)
     _variant = Algorithm(_act, _observe_in_variant, _marginals, _start)
+    _needs_dag = True
 
     def __init__(
         self,
@@ -256,9 +258,10 @@ class FlowFTRL(Published):
 
     def _trip(self) -> _Trip:
         space, free_flow = self.view.strategies, self.view.free_flow
-        if isinstance(space, RouteSpace):
-            graph = dag_of(space)
-            edges = graph.slot[:, None], np.ones_like(graph.slot)
+        if not isinstance(space, ListedSpace):
+            dag = dag_of(space)
+            graph = dag._replace(slot=np.arange(dag.slot.size, dtype=np.int32))
+            edges = dag.slot[:, None], np.ones_like(dag.slot)
         else:
             edges = padded_paths(space, sample_of(space, space.count))
             first, arcs = (
@@ -269,9 +272,10 @@ class FlowFTRL(Published):
         return _Trip(graph, *edges, spanner_of(space, free_flow), prior_of(space, free_flow))
 
     def _state(self, trip: _Trip) -> _State:
-        edges, on_routes = trip.graph.head.size, isinstance(self.view.strategies, RouteSpace)
+        edges, space = trip.graph.head.size, self.view.strategies
+        flow = trip.spanner.centre if isinstance(space, RouteSpace) else _even_flow(trip.graph)
         return _State(
-            flow=trip.spanner.centre if on_routes else np.full(edges, 1 / edges),
+            flow=flow,
             chances=blank(edges),
             losses=blank(edges),
             taken=blank(trip.graph.first.size, dtype=np.int32),
@@ -286,3 +290,10 @@ class FlowFTRL(Published):
         by_edge, vector = blank(trip.graph.head.size), blank(trip.prior.shape.shape[1])
         by_slot = blank(trip.spanner.centre.size)
         return _Workspace(by_edge, by_edge, flow_workspace(trip.graph), vector, vector, by_slot)
+
+
+def _even_flow(graph: Dag) -> Floats:
+    """That of a walk which leaves each node by any arc alike."""
+    flow, degrees = np.zeros(graph.head.size), np.diff(graph.first)
+    walk_marginals(graph, 1 / degrees.repeat(degrees), np.zeros(graph.first.size), flow)
+    return flow

@@ -40,8 +40,9 @@ from congestion_env.learning.cost_model import (
 from congestion_env.learning.schedules import Published, Rate, exploring, rate_at
 from congestion_env.learning.slot_means import SlotMeans, estimate_with_means, remember
 from congestion_env.learning.trust_region import Safeguard, new_safeguard, record, review
-from congestion_env.spaces.base import dag_of, derived
-from congestion_env.spaces.dag import Dag, Search, follow, least_cost, new_search
+from congestion_env.spaces.base import count_up_to, derived, family_of, search_for
+from congestion_env.spaces.dag import Search
+from congestion_env.spaces.family import Family, cheapest, least_cost
 
 # Positions in the state's `counts`.
 _EPISODES, _ROUNDS_IN = range(2)
@@ -96,7 +97,7 @@ _ADAPTIVE = {
 
 
 class _Trip(NamedTuple):
-    dag: Dag
+    family: Family
     spanner: Spanner
     prior: Prior
     design: Design
@@ -165,19 +166,20 @@ def _ends_episode(player: _Player, fresh: float) -> bool:
 def _move_towards_cheapest(player: _Player, costs: Floats, nu: float, gamma: float) -> None:
     """π ← (1 − γ)((1 − ν) π + ν δ_a) + γ ρ, for the cheapest strategy a."""
     trip, work = player.trip, player.work
-    _least_cost(player, costs)
-    path = span(work.search.path, 0, follow(trip.dag, work.search.choice, work.search.path))
+    _by_slot(player, costs)
+    path = span(
+        work.search.path, 0, cheapest(trip.family, work.costs, work.search, work.search.path)
+    )
     blend(player.state.policy, trip.design, trip.spanner, path, nu, gamma, work.alpha)
 
 
 @inline
-def _least_cost(player: _Player, costs: Floats) -> float:
-    work, constant = player.work, 0.0
+def _by_slot(player: _Player, costs: Floats) -> float:
+    """Put an estimate in the workspace as costs by slot; return the constant that it leaves out."""
     if player.settings.bandit:
-        constant = slot_costs(player.trip.spanner, costs, work.costs)
-    else:
-        assign(work.costs, costs)
-    return constant + least_cost(player.trip.dag, work.costs, work.search)
+        return slot_costs(player.trip.spanner, costs, player.work.costs)
+    assign(player.work.costs, costs)
+    return 0.0
 
 
 @step
@@ -204,7 +206,9 @@ def _observe_in_variant(player: _Player, outcome: Outcome) -> None:
     else:
         due = _estimate_with_means(player, outcome, heaviest)
     if due:
-        review(me.guard, _least_cost(player, me.guard.sums), player.round)
+        constant, work = _by_slot(player, me.guard.sums), player.work
+        least = constant + least_cost(player.trip.family, work.costs, work.search)
+        review(me.guard, least, player.round)
     episode = me.counts[_EPISODES] + 1
     fresh = 1.0 if episode == 1 else min(1.0, settings.momentum / math.sqrt(episode))
     if _ends_episode(player, fresh):
@@ -320,7 +324,7 @@ class FrankWolfe(Published):
             space, g_optimal_design if self._settings.bandit else covering_design, free_flow
         )
         return _Trip(
-            dag_of(space), spanner_of(space, free_flow), prior_of(space, free_flow), design
+            family_of(space), spanner_of(space, free_flow), prior_of(space, free_flow), design
         )
 
     def _state(self, trip: _Trip) -> _State:
@@ -328,7 +332,7 @@ class FrankWolfe(Published):
         length = rate_at(settings.length, size, 1)
         # Each episode adds a strategy, and the published forms have room for them all.
         episodes = {"paper": math.isqrt(int(length)), "tuned": settings.length.horizon / length}
-        atoms = min(space.count, max(2 * size + 16, int(2 * episodes.get(self._schedule, 0))))
+        atoms = count_up_to(space, max(2 * size + 16, int(2 * episodes.get(self._schedule, 0))))
         means = map_times(space, self.view.free_flow if settings.model.kind != NONE else None)
         estimate = blank(size if settings.bandit else means.size)
         return _State(
@@ -342,5 +346,5 @@ class FrankWolfe(Published):
         )
 
     def _workspace(self, trip: _Trip) -> _Workspace:
-        vector, dag = blank(trip.prior.shape.shape[1]), trip.dag
-        return _Workspace(vector, vector, blank(dag.resources.size), new_search(dag.first.size))
+        vector, space = blank(trip.prior.shape.shape[1]), self.view.strategies
+        return _Workspace(vector, vector, blank(space.resources.size), search_for(space))

@@ -228,6 +228,7 @@ class GeometricHedge(Published):
     """
 
     _revisions = ("adaptive",)
+    _needs_dag = True
     _as_published = Algorithm(_act, _observe, _marginals)
     _variant = Algorithm(_act, _observe_in_variant, _marginals)
 

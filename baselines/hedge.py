@@ -25,7 +25,14 @@ from congestion_env.learning.schedules import (
     round_after_warm_up,
 )
 from congestion_env.spaces.base import dag_of, derived, uniform_chances
-from congestion_env.spaces.dag import Dag, Search, least_cost, new_search, walk, walk_marginals
+from congestion_env.spaces.dag import (
+    Dag,
+    Search,
+    new_search,
+    shortest_distance,
+    walk,
+    walk_marginals,
+)
 
 
 class _Settings(NamedTuple):
@@ -75,7 +82,9 @@ def _observe_in_variant(player: _Player, outcome: Outcome) -> None:
     """Our variant: η falls with what was paid above each round's cheapest strategy."""
     _add_losses(player, outcome)
     costs, squares = player.work.costs, player.state.squares
-    squares[0] += (outcome.total - least_cost(player.trip.dag, costs, player.work.search)) ** 2
+    squares[0] += (
+        outcome.total - shortest_distance(player.trip.dag, costs, player.work.search)
+    ) ** 2
     _reweigh(player, inverse_root(squares[0], outcome.total), player.round)
 
 
@@ -117,6 +126,7 @@ class Hedge(Published):
     """
 
     feedback = "full"
+    _needs_dag = True
     _as_published = Algorithm(_act, _observe, _marginals)
     _variant = Algorithm(_act, _observe_in_variant, _marginals)
 

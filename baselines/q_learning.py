@@ -6,19 +6,18 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from congestion_env.checks import number, whole_number
 from congestion_env.compiled import Counts, Floats, Indices, inline, span, step
 from congestion_env.compiled.packed import Nothing, blank
 from congestion_env.compiled.streams import Seed, below, uniform
 from congestion_env.compiled.vectors import add_at, assign, fill
 from congestion_env.engine.algorithm import Algorithm, Outcome, Player
-from congestion_env.geometry.shortlists import cheapest_routes, sample_of
-from congestion_env.geometry.spanner import map_times, padded_paths
+from congestion_env.geometry.shortlists import (
+    Shortlist,
+    checked_length,
+    shortlist_of,
+)
 from congestion_env.interface.view import View
 from congestion_env.learning.schedules import Published, Rate, rate_at
-from congestion_env.spaces.base import derived
-
-MOST_ROUTES = 10_000
 
 
 class _Settings(NamedTuple):
@@ -33,19 +32,13 @@ _TUNED = _Settings(Rate(0.5, most=1.0), Rate(0.2, growth=0.0, most=1.0), e_folds
 _ADAPTIVE = _Settings(Rate(2.8, decay=0.67, most=1.0), Rate(0.09, 0.52, growth=0.48, most=1.0))
 
 
-class _Trip(NamedTuple):
-    paths: Indices  # (K, longest)
-    lengths: Indices  # (K,)
-    times: Floats  # (K,) zeros without a map
-
-
 class _State(NamedTuple):
     values: Floats  # (K,) expected costs, which start optimistic
     visits: Counts  # (K,) the variant's
     route: Counts  # (1,) the last one drawn
 
 
-_Player: TypeAlias = Player[_Trip, _State, Nothing, _Settings]
+_Player: TypeAlias = Player[Shortlist, _State, Nothing, _Settings]
 
 
 @inline
@@ -145,7 +138,7 @@ class QLearning(Published):
     ) -> None:
         super().__init__(view, seed, unknown)
         self._choose(schedule, step_scale, exploration_scale)
-        self._routes = int(number("routes", whole_number("routes", routes), most=MOST_ROUTES))
+        self._routes = checked_length(routes)
         if schedule == "tuned":
             self._settings = self._scaled(_TUNED, self._horizon())
         else:
@@ -154,19 +147,12 @@ class QLearning(Published):
     def _kind(self) -> Hashable:
         return super()._kind(), self._routes
 
-    def _trip(self) -> _Trip:
-        space, free_flow = self.view.strategies, self.view.free_flow
-        times = map_times(space, free_flow)
-        if free_flow is None:
-            routes = derived(space, sample_of, self._routes)
-        else:
-            routes = derived(space, cheapest_routes, times, self._routes)
-        totals = np.array([times[route].sum() for route in routes])
-        return _Trip(*padded_paths(space, routes), totals)
+    def _trip(self) -> Shortlist:
+        return shortlist_of(self.view.strategies, self.view.free_flow, self._routes)
 
-    def _state(self, trip: _Trip) -> _State:
+    def _state(self, trip: Shortlist) -> _State:
         values = trip.times if self._schedule == "adaptive" else blank(trip.times.size)
         return _State(values, blank(values.size, dtype=np.int64), blank(1, dtype=np.int64))
 
-    def _workspace(self, trip: _Trip) -> Nothing:
+    def _workspace(self, trip: Shortlist) -> Nothing:
         return Nothing()

@@ -45,16 +45,16 @@ from congestion_env.learning.trust_region import (
     record,
     review,
 )
-from congestion_env.spaces.base import RouteSpace, StrategySpace, dag_of, uniform_marginals
+from congestion_env.spaces.base import StrategySpace, central_marginals, family_of
 from congestion_env.spaces.dag import (
-    Dag,
     Search,
     follow,
     fullest_arc,
     last_node,
-    least_cost,
     new_search,
 )
+from congestion_env.spaces.family import Family, least_cost
+from congestion_env.spaces.paths import RouteSpace
 
 _ROUNDS_BETWEEN_REFRESHES = 512
 _FARTHEST_MOVE = 1e3
@@ -77,7 +77,7 @@ _ADAPTIVE = _Settings(Rate(1.0), exploring(0.028, growth=-0.21), adapts=True)
 
 
 class _Trip(NamedTuple):
-    dag: Dag
+    family: Family
     cover: Spanner  # its elements use every resource between them
 
 
@@ -136,12 +136,12 @@ def _descend_in_variant(
     player: Any, me: _Learner, outcome: Outcome, gradient: Floats, search: Search
 ) -> None:
     """Our variant: each resource's running mean b is a control variate, within a trust region."""
-    dag, means, cost, t = player.trip.dag, me.slots.means, outcome.total, player.round
+    family, means, cost, t = player.trip.family, me.slots.means, outcome.total, player.round
     squares, weights = estimate_with_means(me.slots, outcome, me.point, math.inf, gradient)
     # Of b, only what sets strategies apart counts: the gain that it sees in a best response.
-    known = (dot(means, me.point) - least_cost(dag, means, search)) ** 2
+    known = (dot(means, me.point) - least_cost(family, means, search)) ** 2
     if record(me.guard, gradient, squares + known, cost, t):
-        review(me.guard, least_cost(dag, me.guard.sums, search), t)
+        review(me.guard, least_cost(family, me.guard.sums, search), t)
     sizes = Sizes(squares + known, known, weights, squares / weights)
     remember(me.slots, outcome, player.settings.memory)
     gamma = adaptive_step(player.settings.region, me.guard, me.noise, sizes, cost, t)
@@ -160,13 +160,13 @@ def _move(player: Any, me: _Learner, gradient: Floats, factor: float, t: int) ->
 @step
 def _settle_routes(player: _RoutePlayer) -> None:
     me = player.state
-    project_flow(player.trip.dag, me.floor[0], me.point, me.free, player.work.flow)
+    project_flow(player.trip.family.dag, me.floor[0], me.point, me.free, player.work.flow)
 
 
 @step
 def _act_on_routes(player: _RoutePlayer, path: Indices) -> int:
     """Peel routes off the flow, each by the fullest edges, until their weights pass a lot."""
-    dag, left, choice = player.trip.dag, player.work.gradient, player.work.search.choice
+    dag, left, choice = player.trip.family.dag, player.work.gradient, player.work.search.choice
     assign(left, player.state.point)
     lot = uniform(player.stream)
     while True:
@@ -215,7 +215,9 @@ def _settle_listed(player: _ListedPlayer) -> None:
     work.gradient[point.size] = 1.0
     if player.round % _ROUNDS_BETWEEN_REFRESHES == 0:
         refresh(player.state.mixture)
-    project(player.state.mixture, trip.dag, trip.cover, work.gradient, work.point, work.projection)
+    project(
+        player.state.mixture, trip.family, trip.cover, work.gradient, work.point, work.projection
+    )
     for slot in range(point.size):
         point[slot] = min((1.0 - share) * work.point[slot] + share * trip.cover.centre[slot], 1.0)
 
@@ -288,13 +290,13 @@ class SBGDCE(Published):
     def _trip(self) -> _Trip:
         space = self.view.strategies
         cover = spanner_of(space, self.view.free_flow)
-        return _Trip(dag_of(space), cover if self._on_routes else _in_marginals(space, cover))
+        return _Trip(family_of(space), cover if self._on_routes else _in_marginals(space, cover))
 
     def _state(self, trip: _Trip) -> _Learner | _ListedState:
         space, adaptive = self.view.strategies, self._settings.adapts
         means = map_times(space, self.view.free_flow if adaptive else None)
         learner = _Learner(
-            point=first_guess(self.view) if adaptive else uniform_marginals(space),
+            point=first_guess(self.view) if adaptive else central_marginals(space),
             floor=np.array([_floor(self._settings, trip.cover.lengths.size, 1)]),
             free=np.ones(means.size, bool),
             unit=self._cost_unit(),
@@ -307,10 +309,12 @@ class SBGDCE(Published):
         )
 
     def _workspace(self, trip: _Trip) -> _RouteWorkspace | _ListedWorkspace:
-        dag, vector = trip.dag, blank(padded(trip.dag.resources.size + 1))
+        dag, vector = trip.family.dag, blank(padded(trip.family.dag.resources.size + 1))
         if self._on_routes:
             return _RouteWorkspace(vector, new_search(dag.first.size), flow_workspace(dag))
-        return _ListedWorkspace(vector, vector, projection_workspace(dag, trip.cover))
+        return _ListedWorkspace(
+            vector, vector, projection_workspace(self.view.strategies, trip.cover)
+        )
 
 
 def _in_marginals(space: StrategySpace, spanner: Spanner) -> Spanner:

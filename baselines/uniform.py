@@ -44,6 +44,7 @@ class Uniform(CompiledAgent):
 
     _algorithm = Algorithm(_act, _observe, _marginals)
     _settings = ()
+    _needs_dag = True
 
     def __init__(self, view: View, seed: Seed = None, **unknown: Any) -> None:
         super().__init__(view, seed, unknown)

@@ -9,7 +9,7 @@ from agents import BGDCE
 from benchmarks.common import seconds, side_by_side, table
 from congestion_env.engine.loop import Engine
 from congestion_env.engine.players import Players
-from congestion_env.interface.lookup import feedback_needed, find_agent
+from congestion_env.interface.lookup import feedback_needed, lineup_of
 from congestion_env.report.tables import figure
 from congestion_env.spaces.base import uniform_marginals
 from tests.helpers import indicator, play_loop
@@ -102,10 +102,10 @@ def against_the_number_of_edges():
     edges = [game.num_resources for game in games]
 
     def microseconds(name, game):
-        feedback, factories = feedback_needed(name), dict.fromkeys(range(2), find_agent(name))
+        feedback, lineup = feedback_needed(name), lineup_of(name, np.arange(2))
         times = []
         while len(times) < 5 and sum(times) < 1:
-            players = Players(game, factories, ce.player_seeds(0, 2), feedback, rounds)
+            players = Players(game, lineup, 0, feedback, rounds)
             with Engine(game, players, feedback, workers=1) as engine:
                 times.append(seconds(functools.partial(engine.play, rounds)))
         return min(times) / (2 * rounds) * 1e6

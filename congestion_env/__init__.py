@@ -17,3 +17,7 @@ if _ENV_ID not in gymnasium.registry:
     pettingzoo.register("parallel", _ENV_ID, "congestion_env.envs.parallel:parallel_env")
     pettingzoo.register("aec", _ENV_ID, "congestion_env.envs.turn_based:aec_env")
     gymnasium.register(_ENV_ID, "congestion_env.envs.single:SingleAgentEnv")
+    # The passive checker expects one reward, and would warn of the list.
+    gymnasium.register(
+        "congestion_env/Joint-v0", "congestion_env.envs.joint:JointEnv", disable_env_checker=True
+    )

@@ -2,6 +2,7 @@
 
 from . import costs as costs
 from . import games as games
+from . import spaces as spaces
 from .analysis.atomic_optimum import AtomicOptimum as AtomicOptimum
 from .analysis.atomic_optimum import atomic_optimum as atomic_optimum
 from .analysis.best_response import PureEquilibrium as PureEquilibrium
@@ -19,6 +20,7 @@ from .checks import InputError as InputError
 from .compiled.streams import player_seeds as player_seeds
 from .conformance import check_agent as check_agent
 from .envs.batched import batched_env as batched_env
+from .envs.joint import joint_env as joint_env
 from .envs.parallel import parallel_env as parallel_env
 from .envs.policy import policy_agent as policy_agent
 from .envs.single import single_agent_env as single_agent_env
@@ -33,6 +35,7 @@ from .online.adversaries import Situation as Situation
 from .online.play import OnlineResult as OnlineResult
 from .online.play import play_online as play_online
 from .readers.load import load as load
+from .runs.frozen import frozen as frozen
 from .runs.result import Result as Result
 from .runs.simulate import simulate as simulate
 from .spaces.base import StrategySpace as StrategySpace

@@ -31,6 +31,8 @@ def one_of(kind: str, name: object, known: Collection[str]) -> str:
 
 def as_float(value: object) -> float:
     """A real number as a float, and NaN for anything else, so that range checks fail."""
+    if type(value) is float:
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return math.nan
     try:

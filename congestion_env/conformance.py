@@ -17,7 +17,7 @@ from congestion_env.engine.encoding import strategy_of
 from congestion_env.envs.parallel import parallel_env
 from congestion_env.interface.agent import Factory, Learner
 from congestion_env.interface.lookup import find_agent, label_of, make_agent
-from congestion_env.interface.view import ENCODINGS, FEEDBACKS, natural_encoding
+from congestion_env.interface.view import FEEDBACKS, natural_encoding
 from congestion_env.model import Game, NetworkGame
 from congestion_env.model.listed import CongestionGame
 from congestion_env.runs.simulate import simulate
@@ -52,7 +52,7 @@ def check_agent(
     factory, rounds = find_agent(given), whole_number("rounds", rounds, least=4)
     for game in _usual_games() if games is None else games_of(games).values():
         least, _ = try_out(label_of(given), factory, game, rounds, None)
-        encodings = ENCODINGS if natural_encoding(game) == "index" else ("vector",)
+        encodings = ("index", "vector") if natural_encoding(game) == "index" else ("vector",)
         try:
             for feedback in FEEDBACKS[FEEDBACKS.index(least) :]:
                 for encoding in encodings:

@@ -9,12 +9,28 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from congestion_env.checks import InputError, flag, whole_number
+from congestion_env.checks import InputError, flag, positive, whole_number
 from congestion_env.costs.functions import Affine, Cost, Polynomial
 from congestion_env.model import NetworkGame
 from congestion_env.model.listed import CongestionGame
+from congestion_env.networks.rounding import require_room_for
+from congestion_env.networks.towns import streets_and_trips
+from congestion_env.spaces import Polytope, SpanningTrees, Subsets
+from congestion_env.spaces.base import StrategySpace
 
-__all__ = ["braess", "chain", "grid", "machines", "parallel_links", "pigou", "random_dag"]
+__all__ = [
+    "assignments",
+    "braess",
+    "chain",
+    "grid",
+    "machines",
+    "parallel_links",
+    "pigou",
+    "random_dag",
+    "spanning_trees",
+    "subsets",
+    "town",
+]
 
 MOST_EDGES = 200_000
 
@@ -144,6 +160,77 @@ def machines(
             menu[frozenset(rng.choice(count, rng.choice(sizes), replace=False).tolist())] = None
     name = f"machines({count}, {players}, choices={choices}, seed={seed})"
     return CongestionGame(costs, map(list, menus), name=name)
+
+
+def subsets(machines: int = 40, k: int = 10, players: int = 20, *, seed: int = 0) -> CongestionGame:
+    """Each player's job takes any `k` of the machines. Costs are drawn as in `grid`."""
+    space = Subsets(_edge_count(whole_number("machines", machines)), k)
+    return _all_in(space, players, seed, f"subsets({machines}, {k}, ")
+
+
+def spanning_trees(nodes: int = 10, players: int = 20, *, seed: int = 0) -> CongestionGame:
+    """Each player joins all the nodes of a complete graph by a tree. Costs are as in `grid`."""
+    nodes = whole_number("nodes", nodes, least=2)
+    _edge_count(math.comb(nodes, 2))
+    graph = nx.complete_graph(nodes)
+    return _all_in(SpanningTrees(graph), players, seed, f"spanning_trees({nodes}, ", graph.edges)
+
+
+def assignments(size: int = 6, players: int = 20, *, seed: int = 0) -> CongestionGame:
+    """Each player matches `size` jobs with as many machines, given only as Birkhoff's polytope.
+
+    Resource `size * job + machine` is that job on that machine. Costs are drawn as in `grid`.
+    """
+    if (size := whole_number("size", size)) > 30:
+        raise InputError(f"size must be at most 30, not {size}")
+    once_each = np.vstack([np.eye(size).repeat(size, axis=1), np.tile(np.eye(size), size)])
+    space = Polytope(None, None, once_each, np.ones(2 * size))
+    return _all_in(space, players, seed, f"assignments({size}, ", np.ndindex(size, size))
+
+
+def town(
+    size: int = 6,
+    players: int = 300,
+    *,
+    trips: int = 30,
+    congestion: float = 1.0,
+    routes: int | None = None,
+    seed: int = 0,
+) -> NetworkGame:
+    """Two-way streets with BPR costs, free-flow times and coordinates, and many trips.
+
+    Args:
+        size: junctions lie near the points of a `size`×`size` grid. Every third street is a main
+            road, which is quicker and wider, and some side streets are missing.
+        players: how many drive. Some trips are much busier than others.
+        trips: the most pairs of junctions that they drive between.
+        congestion: the flow over capacity that the mean player would meet if all took their
+            quickest routes is 1.5 times this. Capacities are scaled to make it so.
+        routes: keep each trip's K quickest routes, in place of the detour rule.
+        seed: random seed for the streets and the trips.
+    """
+    size, players = whole_number("size", size, least=2), whole_number("players", players)
+    trips, load = whole_number("trips", trips), positive("congestion", congestion, most=100)
+    _edge_count(4 * size * (size - 1))
+    require_room_for(players)
+    graph, demand = streets_and_trips(size, players, trips, 1.5 * load, _generator(seed))
+    options = {
+        "trips": (trips, 30),
+        "congestion": (load, 1),
+        "routes": (routes, None),
+        "seed": (seed, 0),
+    }
+    shown = "".join(f", {key}={value}" for key, (value, usual) in options.items() if value != usual)
+    return NetworkGame(graph, demand, routes=routes, name=f"town({size}, {players}{shown})")
+
+
+def _all_in(
+    space: StrategySpace, players: int, seed: int, opening: str, names: Iterable[Any] | None = None
+) -> CongestionGame:
+    require_room_for(players := whole_number("players", players))
+    costs = _random_costs(_generator(seed), space.num_resources, players)
+    name = f"{opening}{players}{f', seed={seed}' * bool(seed)})"
+    return CongestionGame(costs, [space] * players, resources=names, name=name)
 
 
 def _edge_count(edges: int) -> int:

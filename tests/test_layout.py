@@ -11,7 +11,8 @@ from tests.conftest import ROOT
 LAYERS = [
     *("version", "checks", "machine", "specs", "files", "compiled"),
     *("costs", "spaces", "networks", "model", "games", "readers"),
-    *("interface", "engine", "geometry", "learning", "envs", "analysis", "runs", "online"),
+    *("interface", "engine", "geometry", "learning", "analysis", "scenarios", "envs"),
+    *("runs", "online"),
     *("scheduling", "conformance", "storage", "statistics", "report", "studies", "cli", "__main__"),
     *("agents", "baselines"),
 ]

@@ -9,13 +9,14 @@ from scipy.optimize import LinearConstraint, milp
 
 from congestion_env.analysis.best_response import PureEquilibrium, best_responses, profile_of
 from congestion_env.analysis.gaps import least_costs
-from congestion_env.checks import positive
-from congestion_env.compiled import Counts, Floats
+from congestion_env.checks import InputError, positive
+from congestion_env.compiled import Counts
+from congestion_env.costs.table import CostTable, loads_of
 from congestion_env.engine.round import Plays
 from congestion_env.machine import require_memory
-from congestion_env.model import Layout, layout_of
+from congestion_env.model import Layout, layout_of, table_of
 from congestion_env.readers.find import GameLike, find_game
-from congestion_env.spaces.base import dag_of
+from congestion_env.spaces.base import dag_of, has_dag
 from congestion_env.spaces.dag import Dag, tails_of
 
 # The objective is scaled to this size, beside which the solver's absolute tolerances are nothing.
@@ -50,15 +51,21 @@ def atomic_optimum(game: GameLike, *, time_limit: float = 60.0) -> AtomicOptimum
             a `bound` that shows how far from the optimum it can be.
     """
     layout, seconds = layout_of(game := find_game(game)), positive("time_limit", time_limit)
-    require_memory(3 * layout.table.nbytes + 2_000 * layout.starts[-1], "the integer program")
-    totals = layout.times * np.arange(game.num_players + 1)
+    if lacking := [space for space in layout.spaces if not has_dag(space)]:
+        raise InputError(
+            f"atomic_optimum needs the strategies as a DAG, and {lacking[0]!r} has no small one; "
+            "system_optimum gives a lower bound"
+        )
+    require_memory(2_000 * layout.starts[-1], "the integer program")
+    table = table_of(game)
+    totals = table.times * loads_of(table)
     # Players who each pay what they add to the total descend to a local optimum.
-    plays, moves = best_responses(layout, np.diff(totals, prepend=0.0))
+    plays, moves = best_responses(game, table._replace(costs=np.diff(totals, prepend=0.0)))
     best = profile_of(game, plays, moves)
-    bound = float(least_costs(layout, layout.times[layout.resource_of, 1]).mean())
+    bound = float(least_costs(layout, table.times[table.starts[layout.resource_of] + 1]).mean())
     if best.mean_time > bound:
         known = best.mean_time * game.num_players
-        flows, proven = _solve(layout, totals / known, seconds)
+        flows, proven = _solve(layout, table._replace(costs=totals / known), seconds)
         bound = max(bound, proven * best.mean_time)
         if flows is not None:
             _deal(layout, flows, plays)
@@ -66,7 +73,7 @@ def atomic_optimum(game: GameLike, *, time_limit: float = 60.0) -> AtomicOptimum
     return AtomicOptimum(**vars(best), bound=min(bound, best.mean_time))
 
 
-def _solve(layout: Layout, totals: Floats, seconds: float) -> tuple[Counts | None, float]:
+def _solve(layout: Layout, totals: CostTable, seconds: float) -> tuple[Counts | None, float]:
     """The players on each arc of each space, and a lower bound. `totals` sum to 1 in some profile.
 
     A resource's load is a sum of steps from 0 to 1, each at the price by which it raises the
@@ -74,10 +81,11 @@ def _solve(layout: Layout, totals: Floats, seconds: float) -> tuple[Counts | Non
     order.
     """
     dags, players = [dag_of(space) for space in layout.spaces], np.bincount(layout.space_of)
-    users = np.bincount(layout.resource_of, minlength=len(totals))
-    loads = np.arange(1, totals.shape[1])
-    resource, below = np.nonzero((loads <= users[:, None]) & (totals[:, 1:] <= 1 + 1e-9))
-    prices = _SCALE * (totals[resource, below + 1] - totals[resource, below])
+    size, loads = layout.num_resources, loads_of(totals)
+    resource = np.arange(size).repeat(np.diff(totals.starts))
+    reached = (loads > 0) & (loads <= layout.users[resource]) & (totals.costs <= 1 + 1e-9)
+    resource, below = resource[reached], loads[reached] - 1
+    prices = _SCALE * np.diff(totals.costs, prepend=0.0)[reached]
     follows = np.flatnonzero(below > 0)
     falling = follows[prices[follows] < prices[follows - 1] * (1 - 1e-12)]
     ordered = np.isin(resource, resource[falling])
@@ -88,13 +96,13 @@ def _solve(layout: Layout, totals: Floats, seconds: float) -> tuple[Counts | Non
     matrix = sparse.bmat(
         [
             [sparse.block_diag([_incidence(dag) for dag in dags]), None],
-            [_one_hot(used, len(totals)), -_one_hot(resource, len(totals))],
+            [_one_hot(used, size), -_one_hot(resource, size)],
             [None, steps[follows - 1] - steps[follows]],
         ]
     )
     supply = [np.eye(1, dag.first.size - 1)[0] * n for dag, n in zip(dags, players, strict=True)]
-    low = np.concatenate([*supply, np.zeros(len(totals) + follows.size)])
-    high = np.concatenate([*supply, np.zeros(len(totals)), np.ones(follows.size)])
+    low = np.concatenate([*supply, np.zeros(size + follows.size)])
+    high = np.concatenate([*supply, np.zeros(size), np.ones(follows.size)])
     most = np.repeat(players, [dag.head.size for dag in dags])
     found = milp(
         np.concatenate([np.zeros(used.size), prices]),

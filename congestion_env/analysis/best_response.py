@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from congestion_env.compiled import Floats, kernel
+from congestion_env.compiled import Floats, kernel, span
+from congestion_env.compiled.vectors import assign
+from congestion_env.costs.table import CostTable
 from congestion_env.engine.round import Plays, Round, charge, new_round, tally
-from congestion_env.model import Game, Layout, layout_of
+from congestion_env.model import Game, layout_of, table_of
 from congestion_env.readers.find import GameLike, find_game
 from congestion_env.spaces.base import Strategy
-from congestion_env.spaces.dag import Search, follow, least_cost, new_search
+from congestion_env.spaces.dag import Search, new_search
+from congestion_env.spaces.family import cheapest
 
 # A smaller gain than this share of the cost may be rounding error, and could go on for ever.
 _TOLERANCE = 1e-12
@@ -47,27 +50,28 @@ class PureEquilibrium:
 
 
 def pure_equilibrium(game: GameLike) -> PureEquilibrium:
-    """Player the players one by one, then let them respond in turn until none gains.
+    """Place the players one by one, then let them respond in turn until none gains.
 
     Every move lowers Rosenthal's potential, so this ends. A game may have other equilibria.
     """
-    layout = layout_of(game := find_game(game))
-    return profile_of(game, *best_responses(layout, layout.table))
+    game = find_game(game)
+    return profile_of(game, *best_responses(game, table_of(game)))
 
 
-def best_responses(layout: Layout, table: Floats) -> tuple[Plays, int]:
+def best_responses(game: Game, table: CostTable) -> tuple[Plays, int]:
     """Where they end under the costs in `table`, and how many moves that took."""
-    current = new_round(layout, np.arange(layout.space_of.size), "bandit")
-    current = current._replace(prices=current.prices._replace(table=table))
-    work = np.zeros(layout.most_slots), new_search(layout.most_nodes)
-    moves = -layout.space_of.size
-    while moved := _sweep(current, *work):
+    layout, current = layout_of(game), new_round(game, np.arange(game.num_players), "bandit")
+    work = np.zeros(layout.most_slots), new_search(layout.search_size)
+    current.plays.lengths.fill(-1)
+    moves = -game.num_players
+    while moved := _sweep(current.priced(table), *work):
         moves += moved
     return current.plays, moves
 
 
 def profile_of(game: Game, plays: Plays, moves: int) -> PureEquilibrium:
-    current = new_round(layout_of(game), np.arange(game.num_players), "bandit")
+    current = new_round(game, np.arange(game.num_players), "bandit")
+    current = current.priced(table_of(game)._replace(noise=np.zeros(0)))
     current.plays.slots[:], current.plays.lengths[:] = plays.slots, plays.lengths
     tally(current)
     charge(current)
@@ -87,16 +91,19 @@ def _sweep(current: Round, costs: Floats, search: Search) -> int:
     plays, table, loads = current.plays, current.prices.table, current.prices.loads
     moved = 0
     for player in range(plays.lengths.size):
-        dag, path = current.dags[plays.space_of[player]], plays.slots[player]
-        paying = 0.0 if plays.lengths[player] else np.inf
-        for slot in path[: plays.lengths[player]]:
-            paying += table[dag.resources[slot], loads[dag.resources[slot]]]
-            loads[dag.resources[slot]] -= 1
-        for slot in range(dag.resources.size):
-            costs[slot] = table[dag.resources[slot], loads[dag.resources[slot]] + 1]
-        if least_cost(dag, costs, search) < paying * (1.0 - _TOLERANCE):
-            plays.lengths[player] = follow(dag, search.choice, path)
-            moved += 1
-        for slot in path[: plays.lengths[player]]:
-            loads[dag.resources[slot]] += 1
+        family, path = current.families[plays.space_of[player]], plays.slots[player]
+        resources, placed = family.dag.resources, plays.lengths[player] >= 0
+        paying = 0.0 if placed else np.inf
+        for position in range(plays.lengths[player]):
+            resource = resources[path[position]]
+            paying += table.costs[table.starts[resource] + loads[resource]]
+            loads[resource] -= 1
+        for slot in range(resources.size):
+            costs[slot] = table.costs[table.starts[resources[slot]] + loads[resources[slot]] + 1]
+        length = cheapest(family, costs, search, search.path)
+        if search.distance[0] < paying * (1.0 - _TOLERANCE):
+            assign(path, span(search.path, 0, length))
+            plays.lengths[player], moved = length, moved + 1
+        for position in range(plays.lengths[player]):
+            loads[resources[path[position]]] += 1
     return moved

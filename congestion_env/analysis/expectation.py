@@ -14,6 +14,7 @@ import numpy as np
 
 from congestion_env.compiled import Counts, Floats, inline, kernel, span, step
 from congestion_env.compiled.vectors import add_scaled, dot, fill, total
+from congestion_env.costs.table import CostTable
 from congestion_env.model import Layout
 
 _NEGLIGIBLE = 1e-20
@@ -35,32 +36,34 @@ class _Tree(NamedTuple):
     prospects: Floats  # pool: E[c(1 + least − 1 + j + the load from outside the group)]
 
 
-def expectations(layout: Layout, marginals: Floats) -> Expectations:
-    """`marginals` are compact."""
-    order, bounds = layout.by_resource
-    most = int(np.diff(bounds).max())
+def _new_tree(bounds: Counts) -> _Tree:
+    most = max(int(np.diff(bounds).max()), 1)
     pool = most * (most.bit_length() + 6)
     least, width, start = np.zeros((3, 2 * most), np.int64)
-    tree = _Tree(least, width, start, np.zeros(pool), np.zeros(pool))
+    return _Tree(least, width, start, np.zeros(pool), np.zeros(pool))
+
+
+def expectations(layout: Layout, table: CostTable, marginals: Floats) -> Expectations:
+    """`marginals` are compact."""
+    order, bounds = layout.by_resource
     in_order, costs = marginals[order].clip(0.0, 1.0), np.empty_like(marginals)
-    to_others = layout.table[:, 1].copy()
-    potential = _replace_by_costs(layout.table, bounds, in_order, to_others, tree)
+    to_others = table.costs[table.starts[:-1] + 1]
+    potential = _replace_by_costs(table, bounds, in_order, to_others, _new_tree(bounds))
     costs[order] = in_order
     return Expectations(costs, to_others, potential)
 
 
 @kernel
 def _replace_by_costs(
-    table: Floats, bounds: Counts, values: Floats, to_others: Floats, tree: _Tree
+    table: CostTable, bounds: Counts, values: Floats, to_others: Floats, tree: _Tree
 ) -> float:
     """Overwrite marginals, grouped by resource, with expected costs; return E[potential]."""
     potential = 0.0
-    for resource in range(len(table)):
-        users, cost = values[bounds[resource] : bounds[resource + 1]], table[resource]
-        if users.size and cost[-1] > 0.0:
-            # The load reaches its mean, rounded down, at least half the time.
-            typical = cost[max(1, int(total(users)))]
-            _gather(users, max(_NEGLIGIBLE * typical / cost[-1], 1e-300), tree)
+    for resource in range(table.worst.size):
+        users = values[bounds[resource] : bounds[resource + 1]]
+        cost = table.costs[table.starts[resource] : table.starts[resource + 1]]
+        if users.size and table.worst[resource] > 0.0:
+            _gather(users, _negligible(users, cost, table.worst[resource]), tree)
             potential += _potential(cost, tree)
             _scatter(cost, users, tree)
             _, chances, prospects = _group(tree, 1)
@@ -68,6 +71,47 @@ def _replace_by_costs(
         else:
             fill(users, 0.0)
     return potential
+
+
+def with_crowd(
+    table: CostTable, starts: Counts, certain: Counts, bounds: Counts, chances: Floats
+) -> tuple[CostTable, float]:
+    """The costs that a few players can expect on top of a crowd, and the crowd's own potential.
+
+    Resource e has `certain[e]` of the crowd for sure, and others with the `chances` from
+    `bounds[e]` on. `starts` are those of the new table.
+    """
+    costs = np.zeros(starts[-1])
+    few = table._replace(starts=starts, costs=costs, times=costs)
+    return few, _fold_in(table, certain, bounds, chances, few, _new_tree(bounds))
+
+
+@kernel
+def _fold_in(
+    table: CostTable, certain: Counts, bounds: Counts, values: Floats, few: CostTable, tree: _Tree
+) -> float:
+    potential = 0.0
+    for resource in range(certain.size):
+        users = values[bounds[resource] : bounds[resource + 1]]
+        row = table.costs[table.starts[resource] : table.starts[resource + 1]]
+        out = few.costs[few.starts[resource] : few.starts[resource + 1]]
+        cost = row[certain[resource] :]
+        potential += total(row[1 : certain[resource] + 1])
+        if users.size and table.worst[resource] > 0.0:
+            _gather(users, _negligible(users, cost, table.worst[resource]), tree)
+            potential += _potential(cost, tree)
+        else:
+            tree.least[1], tree.width[1], tree.start[1], tree.chances[0] = 0, 1, 0, 1.0
+        least, chances, _ = _group(tree, 1)
+        for load in range(out.size):
+            out[load] = dot(chances, span(cost, least + load, chances.size))
+    return potential
+
+
+@inline
+def _negligible(users: Floats, cost: Floats, worst: float) -> float:
+    """The load reaches its mean, rounded down, at least half the time."""
+    return max(_NEGLIGIBLE * cost[max(1, int(total(users)))] / worst, 1e-300)
 
 
 class _Group(NamedTuple):

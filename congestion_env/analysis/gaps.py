@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from congestion_env.analysis.expectation import expectations
+from congestion_env.analysis.sampling import Sample, costs_for
 from congestion_env.analysis.whole_graph import largest_gains
 from congestion_env.checks import InputError
 from congestion_env.compiled import Counts, Floats, Indices, Packed, kernel
-from congestion_env.model import Game, Layout, layout_of
+from congestion_env.model import Game, Layout, layout_of, table_of
 from congestion_env.model.network import NetworkGame, demand_of, roads_of
 from congestion_env.readers.find import GameLike, find_game
-from congestion_env.spaces.dag import Dag, Search, least_cost, new_search
+from congestion_env.spaces.dag import Search, new_search
+from congestion_env.spaces.family import Family, least_cost
 from congestion_env.spaces.marginals import checked_marginals
 
 # Flows for the demand as it was before rounding may cost a little less than the players must.
@@ -20,7 +22,7 @@ _MOST_SHORTFALL = 1.1
 
 
 class Verdict(NamedTuple):
-    """The figures of one profile of mixed strategies."""
+    """The metrics of one profile of mixed strategies."""
 
     nash_gap: float
     relative_nash_gap: float
@@ -48,20 +50,25 @@ def nash_gap(
 
 def potential(game: GameLike, marginals: ArrayLike) -> float:
     """The expectation of Rosenthal's potential, the sum over resources of c(1) + ... + c(load)."""
-    return expectations(layout_of(game := find_game(game)), _compact(game, marginals)).potential
+    game = find_game(game)
+    return expectations(layout_of(game), table_of(game), _compact(game, marginals)).potential
 
 
-def judge(game: Game, marginals: Floats) -> Verdict:
-    """The figures for compact `marginals`."""
-    layout = layout_of(game)
-    costs, to_others, expected_potential = expectations(layout, marginals)
+def judge(game: Game, marginals: Floats, sample: Sample | None = None) -> Verdict:
+    """The metrics of compact `marginals`. The gaps are over the `sample`, if there is one."""
+    layout, table, players = layout_of(game), table_of(game), np.arange(game.num_players)
+    of_others = 0.0
+    if sample:
+        table, of_others = costs_for(sample, game, marginals)
+        players, layout, marginals = sample.players, sample.layout, marginals[sample.entries]
+    costs, to_others, expected_potential = expectations(layout, table, marginals)
     expected = np.add.reduceat(costs * marginals, layout.starts[:-1])
     gains = np.maximum(expected - least_costs(layout, costs), 0.0)
     shares = np.divide(gains, expected, out=np.zeros_like(gains), where=expected > 0)
     kept = whole = float(gains.max()), float(shares.max())
     if isinstance(game, NetworkGame) and not game.has_all_routes:
-        whole = largest_gains(game, costs, to_others, expected, kept)
-    return Verdict(*kept, expected_potential, *whole)
+        whole = largest_gains(game, layout, players, costs, to_others, expected, kept)
+    return Verdict(*kept, expected_potential + of_others, *whole)
 
 
 def routes_bind(kept: Any, whole: Any) -> Any:
@@ -88,17 +95,22 @@ def wider_routes(game: Game, verdict: Verdict) -> str:
 def least_costs(layout: Layout, costs: Floats) -> Floats:
     """The cost of each player's cheapest strategy, under compact costs of its own."""
     least = np.empty(layout.space_of.size)
-    search = new_search(layout.most_nodes)
-    _least_costs(layout.dags, layout.space_of, layout.starts, costs, search, least)
+    search = new_search(layout.search_size)
+    _least_costs(layout.families, layout.space_of, layout.starts, costs, search, least)
     return least
 
 
 @kernel
 def _least_costs(
-    dags: Packed[Dag], space_of: Indices, starts: Counts, costs: Floats, search: Search, out: Floats
+    families: Packed[Family],
+    space_of: Indices,
+    starts: Counts,
+    costs: Floats,
+    search: Search,
+    out: Floats,
 ) -> None:
     for player in range(out.size):
-        out[player] = least_cost(dags[space_of[player]], costs[starts[player] :], search)
+        out[player] = least_cost(families[space_of[player]], costs[starts[player] :], search)
 
 
 def traffic_gap(game: GameLike, flows: ArrayLike) -> float:

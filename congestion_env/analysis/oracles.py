@@ -57,5 +57,5 @@ class OwnStrategies:
     def __call__(self, costs: Floats) -> csr_matrix:
         strategies = [space.cheapest(costs) for space in self._spaces]
         starts = np.cumsum([0, *map(len, strategies)])
-        parts = np.ones(starts[-1]), list(chain(*strategies)), starts
+        parts = np.ones(starts[-1]), np.array([*chain(*strategies)], np.int64), starts
         return csr_matrix(parts, (len(strategies), costs.size))

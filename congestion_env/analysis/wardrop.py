@@ -20,7 +20,8 @@ from congestion_env.compiled import Counts, Floats, Indices, inline, kernel
 from congestion_env.compiled.vectors import total_at
 from congestion_env.costs.functions import BPR, Affine
 from congestion_env.costs.tolls import externality, taken_apart
-from congestion_env.model import Game, NetworkGame, layout_of
+from congestion_env.model import Game, NetworkGame
+from congestion_env.model.game import whole_row
 from congestion_env.readers.find import GameLike, find_game
 
 Curves = Callable[[Floats], Floats]
@@ -81,9 +82,9 @@ def system_optimum(
     flow times its cost is convex, as for affine and BPR costs. Where it is not, it warns.
     """
     times_at = (game := find_game(game)).times_at
-    for resource, (cost, row) in enumerate(zip(game.costs, layout_of(game).times, strict=True)):
-        if not isinstance(taken_apart(cost).time, Affine | BPR):
-            totals = row * np.arange(row.size)
+    for resource, cost in enumerate(game.costs):
+        if not isinstance(time := taken_apart(cost).time, Affine | BPR):
+            totals = whole_row(game, time) * np.arange(game.num_players + 1)
             if (np.diff(totals, 2) < -1e-9 * totals[2:]).any():
                 warnings.warn(
                     f"load times cost is not convex on resource {resource}, "

@@ -45,6 +45,12 @@ def inline(function: Function) -> Function:
     return cast(Function, numba_internals.callable_from_kernels(function, inlined=True))
 
 
+@functools.cache
+def by_address(function: Callable[..., int]) -> Any:
+    """Compile a solver by itself, so that kernels which may call it need not include it."""
+    return numba_internals.c_solver(function, f"{function.__name__}_{_digest(function.__module__)}")
+
+
 def bind(
     function: Callable[..., Any], *arguments: Any, later: tuple[Any, ...] = ()
 ) -> Callable[..., Any]:

@@ -1,15 +1,18 @@
 """All that we use of numba beyond its documented decorators, which may move in any release.
 
-It sets private options, replaces the cache, watches the compiler, and teaches it `packed[i]`, quads
-and `span`. Raise the ceiling on numba in pyproject.toml only once the tests pass with the new one.
+It sets private options, replaces the cache, watches and shortens the compiler's work, and teaches
+it `packed[i]`, quads, `span` and calls by address. Raise the ceiling on numba in pyproject.toml
+only once the tests pass with the new one.
 """
 
 import contextlib
-import itertools
+import functools
+import gc
+import hashlib
 import operator
 import pickle
 from collections.abc import Callable, Iterator
-from types import FrameType
+from types import FrameType, SimpleNamespace
 from typing import Any
 
 import numba
@@ -20,10 +23,9 @@ from congestion_env.compiled.quads import lane_sum, load, quad, splat, store
 try:
     from llvmlite import ir
     from numba import extending
-    from numba.core import caching, cgutils, event, types
-    from numba.core.typing.templates import AbstractTemplate, infer_global
+    from numba.core import caching, ccallback, cgutils, codegen, compiler, event, types
+    from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
     from numba.extending import NativeValue, lower_builtin, models, register_model, type_callable
-    from numba.np.arrayobj import populate_array
 except ImportError as error:
     raise ImportError(
         f"numba {numba.__version__} has moved an interface that congestion-env uses ({error}); "
@@ -34,7 +36,7 @@ _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 def cached_kernel(function: Callable[..., Any]) -> Any:
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, pipeline_class=_KernelCompiler, **_OPTIONS)(function)
     # This fails if neither the installation nor the user's cache folder is writable.
     with contextlib.suppress(RuntimeError):
         compiled._cache = _ForgivingCache(function)
@@ -42,7 +44,46 @@ def cached_kernel(function: Callable[..., Any]) -> Any:
 
 
 def callable_from_kernels(function: Callable[..., Any], inlined: bool) -> Any:
-    return extending.register_jitable(forceinline=inlined, **_OPTIONS)(function)
+    options = {"no_cpython_wrapper": True, "pipeline_class": _StepCompiler, **_OPTIONS}
+    return extending.register_jitable(forceinline=inlined, **options)(function)
+
+
+class _LinkedOnly(codegen.JITCodeLibrary):
+    """The code of a step, which runs only inside kernels.
+
+    numba would optimise it with all that it calls, and emit machine code, at every level of calls.
+    Doing so once, in the kernel, is much quicker.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+
+class _StepCompiler(compiler.Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _LinkedOnly(target.codegen(), "step"), *rest)
+
+
+class _KernelCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        # The compiler makes millions of objects, and looking among them for garbage is slow.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def entry_point(function: Any, arguments: tuple[Any, ...]) -> Any:
@@ -56,7 +97,8 @@ class _ForgivingCache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # Without the public method's refresh of the compiler, which cached code does not need.
+            return self._load_overload(signature, context)
         except Exception:
             with contextlib.suppress(OSError):
                 self.flush()
@@ -104,30 +146,40 @@ def is_compiling(frame: FrameType | None) -> bool:
 # `packed[i]`
 
 
-class _PackedType(types.Type):
-    def __init__(self, record: types.BaseNamedTuple) -> None:
-        self.record = record
-        super().__init__(f"Packed[{record.instance_class.__module__}.{record}]")
+class _RecordType(types.Type):
+    """Two pointers, to a record's data and to its layout. An array is made only where it is used,
+    so a step that is given a whole player takes a few arguments and not hundreds."""
 
-    @property
-    def key(self) -> types.BaseNamedTuple:
-        return self.record
+    def __init__(self, record: Any) -> None:
+        self.fields: dict[str, tuple[int, types.Type]] = {}  # the layout's first word, and the type
+        self.words = 0
+        for name, field in zip(record._fields, record, strict=True):
+            if isinstance(field, tuple):
+                kind: Any = _RecordType(field)
+            else:
+                kind = types.Array(numba.from_dtype(field.dtype), field.ndim, "C")
+            self.fields[name] = self.words, kind
+            self.words += getattr(kind, "words", 3)
+        digest = hashlib.sha256(repr(self.fields).encode()).hexdigest()[:12]
+        super().__init__(f"{type(record).__name__}_{digest}")
+
+
+class _PackedType(types.Type):
+    def __init__(self, record: _RecordType) -> None:
+        self.record = record
+        super().__init__(f"Packed[{record}]")
 
 
 def packed_type(record: Any) -> types.Type:
-    return _PackedType(_record_type(record))
+    return _PackedType(_RecordType(record))
 
 
-def _record_type(record: Any) -> types.Type:
-    if isinstance(record, tuple):
-        return types.BaseTuple.from_types([_record_type(field) for field in record], type(record))
-    return types.Array(numba.from_dtype(record.dtype), record.ndim, "C")
+_WORDS = cgutils.intp_t.as_pointer()
+_POINTERS = ir.LiteralStructType([_WORDS, _WORDS])
+register_model(_RecordType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _POINTERS))
 
 
-@register_model(_PackedType)
-class _PackedModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _PackedType) -> None:
-        super().__init__(manager, kind, cgutils.intp_t.as_pointer())
+register_model(_PackedType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _WORDS))
 
 
 @extending.unbox(_PackedType)
@@ -135,7 +187,7 @@ def _unbox(kind: _PackedType, packed: Any, unboxer: Any) -> NativeValue:
     address = unboxer.pyapi.object_getattr_string(packed, "_address")
     pointer = unboxer.pyapi.long_as_voidptr(address)
     unboxer.pyapi.decref(address)
-    return NativeValue(unboxer.builder.bitcast(pointer, cgutils.intp_t.as_pointer()))
+    return NativeValue(unboxer.builder.bitcast(pointer, _WORDS))
 
 
 @type_callable(operator.getitem)
@@ -147,34 +199,57 @@ def _type_of_record(context: Any) -> Any:
     return typer
 
 
+def _word(builder: Any, base: Any, offset: int) -> Any:
+    """A word of a block's header. It never changes, so loops need not read it again."""
+    word = builder.load(builder.gep(base, [cgutils.intp_t(offset)]))
+    word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return word
+
+
 @lower_builtin(operator.getitem, _PackedType, types.Integer)
 def _record_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    def word(base: Any, offset: int) -> Any:
-        return builder.load(builder.gep(base, [cgutils.intp_t(offset)]))
-
     block = arguments[0]
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
     entry = builder.gep(block, [builder.add(index, index)])
-    data, layout = (builder.gep(block, [word(entry, offset)]) for offset in (0, 1))
-    layout_words = itertools.count()
+    pointers = [builder.gep(block, [_word(builder, entry, offset)]) for offset in (0, 1)]
+    return cgutils.make_anonymous_struct(builder, pointers)
 
-    def build(kind: types.Type) -> Any:
-        if isinstance(kind, types.BaseTuple):
-            return context.make_tuple(builder, kind, [build(field) for field in kind])
-        offset, rows, columns = (word(layout, next(layout_words)) for _ in range(3))
-        array = context.make_array(kind)(context, builder)
-        size = cgutils.intp_t(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
-        populate_array(
-            array,
-            data=builder.bitcast(builder.gep(data, [offset]), array.data.type),
-            shape=[rows, columns][: kind.ndim],
-            strides=[builder.mul(columns, size), size][-kind.ndim :],
-            itemsize=size,
-            meminfo=None,
-        )
-        return array._getvalue()
 
-    return build(signature.return_type)
+@extending.infer_getattr
+class _FieldType(AttributeTemplate):
+    key = _RecordType
+
+    def generic_resolve(self, record: _RecordType, name: str) -> types.Type | None:
+        return record.fields[name][1] if name in record.fields else None
+
+
+@extending.lower_getattr_generic(_RecordType)
+def _field(context: Any, builder: Any, record: _RecordType, value: Any, name: str) -> Any:
+    first, kind = record.fields[name]
+    data, layout = (builder.extract_value(value, part) for part in (0, 1))
+    if isinstance(kind, _RecordType):
+        inner = builder.gep(layout, [cgutils.intp_t(first)])
+        return cgutils.make_anonymous_struct(builder, [data, inner])
+    offset, *shape = (_word(builder, layout, first + word) for word in range(1 + kind.ndim))
+    return _array(context, builder, kind, builder.gep(data, [offset]), shape)
+
+
+def _array(context: Any, builder: Any, kind: types.Array, data: Any, shape: Any) -> Any:
+    item = context.get_data_type(kind.dtype)
+    size = cgutils.intp_t(context.get_abi_sizeof(item))
+    row = builder.mul(shape[-1], size)
+    members = {
+        "nitems": functools.reduce(builder.mul, shape),
+        "itemsize": size,
+        "data": builder.bitcast(data, item.as_pointer()),
+        "shape": cgutils.pack_array(builder, shape),
+        "strides": cgutils.pack_array(builder, [row, size][-kind.ndim :]),
+    }
+    model = context.data_model_manager[kind]
+    array = model.get_value_type()(None)
+    for member, part in members.items():
+        array = model.set(builder, array, part, member)
+    return array
 
 
 # Quads
@@ -281,3 +356,57 @@ def _span(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     view.data, view.nitems = builder.gep(view.data, [start]), size
     view.shape = cgutils.pack_array(builder, [size])
     return view._getvalue()
+
+
+# Calls by address. A solver takes these arrays, each as a pointer and a size.
+
+_SOLVER_ITEMS = types.int32, types.float64, types.float64, types.int32, types.int32
+
+
+def _array_at(pointer: Any, size: int) -> Any:
+    """`numba.carray`, which is not to be had without reference counting."""
+    raise NotImplementedError
+
+
+def _lower_array_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return _array(context, builder, signature.return_type, arguments[0], arguments[1:])
+
+
+for _item in (types.int32, types.float64):
+    _define(_array_at, types.Array(_item, 1, "C"), types.CPointer(_item), types.intp)(
+        _lower_array_at
+    )
+
+
+def c_solver(solve: Callable[..., int], name: str) -> Any:
+    """A step as a C function, which is cached on disk and has an `address`."""
+
+    def solver(
+        a: Any, i: int, b: Any, j: int, c: Any, k: int, d: Any, m: int, e: Any, n: int
+    ) -> int:
+        return solve(
+            _array_at(a, i), _array_at(b, j), _array_at(c, k), _array_at(d, m), _array_at(e, n)
+        )
+
+    solver.__qualname__ = name
+    arguments = [part for item in _SOLVER_ITEMS for part in (types.CPointer(item), types.intp)]
+    options = {"_nrt": False, "error_model": "numpy"}
+    compiled = ccallback.CFunc(solver, (arguments, types.intp), {}, options)
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = _ForgivingCache(solver)
+    compiled.compile()
+    return compiled
+
+
+def call_at(address: int, *arrays: Any) -> int:
+    raise NotImplementedError("only compiled code calls by address")
+
+
+@_define(call_at, types.intp, types.intp, *(types.Array(item, 1, "C") for item in _SOLVER_ITEMS))
+def _call_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    parts = []
+    for kind, value in zip(signature.args[1:], arguments[1:], strict=True):
+        array = context.make_array(kind)(context, builder, value)
+        parts += [array.data, array.nitems]
+    function = ir.FunctionType(cgutils.intp_t, [part.type for part in parts])
+    return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), parts)

@@ -6,7 +6,8 @@ of them out end to end, and `packed[i]` gives record `i` as writable views, in P
 compiled code alike. Passing it to a kernel costs one pointer, however many arrays it holds.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -26,6 +27,19 @@ def blank(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Stands for an array of zeros in a record, and takes no memory until it is packed."""
     zero = np.zeros(1, dtype)
     return np.ndarray(shape, dtype, zero, strides=(0,) * len(shape))
+
+
+class Address(np.ndarray):
+    """One word in a record, with the address of some code. It holds only in this process, so a
+    block that is copied or unpickled asks `find` for it again."""
+
+    find: Callable[[], int]
+
+    @classmethod
+    def of(cls, find: Callable[[], int]) -> "Address":
+        word = np.array([find()], np.int64).view(cls)
+        word.find = find
+        return word
 
 
 class Nothing(NamedTuple):
@@ -65,11 +79,19 @@ class Packed(Generic[Record]):
         self._block[0:header:2] = starts
         self._block[1:header:2] = header + which * layouts[0].size
         self._block[header : header + layouts.size] = layouts.ravel()
-        contents = [_contents(*pair) for pair in zip(fields, layouts, strict=True)]
-        data = self._block.view(np.uint8)
-        for start, template in zip((starts * _WORD).tolist(), which.tolist(), strict=True):
-            for offset, content in contents[template]:
-                data[start + offset : start + offset + content.size] = content
+        self._addresses: list[tuple[int, Callable[[], int]]] = []
+        runs = np.flatnonzero(np.diff(which, prepend=-1, append=-1)).tolist()
+        for first, end in pairwise(runs):  # Neighbours that share a template are filled at once.
+            template, start, size = which[first], int(starts[first]), int(sizes[first])
+            copies = self._block[start : start + (end - first) * size].reshape(end - first, size)
+            for array, offset in zip(
+                fields[template], layouts[template, :, 0].tolist(), strict=True
+            ):
+                if isinstance(array, Address):
+                    self._addresses += [(word + offset, array.find) for word in starts[first:end]]
+                if array.size and (any(array.strides) or array.flat[0]):
+                    content = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+                    copies.view(np.uint8)[:, offset * _WORD :][:, : content.size] = content
         self._locate()
 
     def _locate(self) -> None:
@@ -91,11 +113,13 @@ class Packed(Generic[Record]):
         return _rebuild(self._shape, iter(views))
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._count, self._shape, self._block
+        return self._count, self._shape, self._block, self._addresses
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._count, self._shape, block = state
+        self._count, self._shape, block, self._addresses = state
         self._block = np.require(block, requirements=["C", "A", "W"])  # It may arrive read-only.
+        for word, find in self._addresses:
+            self._block[word] = find()
         self._locate()
 
 
@@ -113,12 +137,3 @@ def _rebuild(like: Any, arrays: Iterator[NDArray[Any]]) -> Any:
 
 def _words(array: NDArray[Any]) -> int:
     return -(-array.nbytes // _WORD)
-
-
-def _contents(arrays: list[NDArray[Any]], layout: NDArray[Any]) -> list[tuple[int, NDArray[Any]]]:
-    """Byte offset and bytes of each array that is not blank."""
-    return [
-        (int(offset) * _WORD, np.ascontiguousarray(array).reshape(-1).view(np.uint8))
-        for array, offset in zip(arrays, layout[:, 0], strict=True)
-        if array.size and (any(array.strides) or array.flat[0])
-    ]

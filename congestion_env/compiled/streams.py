@@ -41,6 +41,11 @@ def new_stream(seed: np.random.SeedSequence) -> Stream:
     return np.random.SFC64(seed).state["state"]["state"]
 
 
+def noise_stream(seed: int | None) -> Stream:
+    """That of a run's random costs. Its spawn key is no player's."""
+    return new_stream(np.random.SeedSequence(seed, spawn_key=(0, 1)))
+
+
 @inline
 def uniform(stream: Stream) -> float:
     """A draw from [0, 1)."""

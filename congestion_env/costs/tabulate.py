@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from congestion_env.checks import InputError, number
 from congestion_env.compiled import Floats
-from congestion_env.costs.functions import Affine, Cost, CostLike, Table
+from congestion_env.costs.functions import BPR, Affine, Cost, CostLike, Table
 from congestion_env.costs.tolls import Tolled
 
 # A flat cost can dip by rounding alone, as in `0.1 * l / l`.
@@ -55,6 +55,9 @@ def tabulate(cost: CostLike, vehicles_per_player: float, row: Floats) -> Cost:
             raise InputError(f"with its toll, {error}") from None
         return Tolled(time, cost.toll, cost.marginal)
     if isinstance(cost, _Interpolated):
+        if cost.spacing == vehicles_per_player and row.size <= cost.values.size:
+            row[:] = cost.values[: row.size]
+            return cost
         beyond = loads[-1] > (known := (cost.values.size - 1) * cost.spacing) * (1 + _ROUNDING)
         if cost.function and (beyond or cost.spacing != vehicles_per_player):
             cost = cost.function
@@ -84,6 +87,19 @@ def tabulate(cost: CostLike, vehicles_per_player: float, row: Floats) -> Cost:
     if not 0 <= row[0] <= row[1]:
         row[0] = row[1]
     return cost if isinstance(cost, Cost) else _Interpolated(row.copy(), vehicles_per_player, cost)
+
+
+def checked_cost(
+    cost: CostLike, vehicles_per_player: float, players: int
+) -> tuple[Cost, float, float]:
+    """Check a cost at every load. Returns a formula, and its values for one player and for all."""
+    if type(cost) in (Affine, BPR):  # These are monotone, so their ends tell all.
+        with np.errstate(all="ignore"):
+            alone, worst = cost(np.array([1, players]) * vehicles_per_player).tolist()  # type: ignore[operator]
+        if 0 <= alone <= worst <= LARGEST_COST:
+            return cost, alone, worst  # type: ignore[return-value]
+    row = np.empty(players + 1)
+    return tabulate(cost, vehicles_per_player, row), row[1], row[-1]
 
 
 def _call(cost: Any, load: float) -> float:

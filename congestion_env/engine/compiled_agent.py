@@ -1,5 +1,7 @@
 """Compiled agents: alone, each is a population of one; in a simulation, like ones are merged."""
 
+import contextlib
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
@@ -9,12 +11,14 @@ import numpy as np
 
 from congestion_env.checks import InputError
 from congestion_env.compiled import Counts, Floats, Packed, bind, blank
+from congestion_env.compiled.seeding import stream_array
 from congestion_env.compiled.streams import Seed, new_stream, seed_sequence
 from congestion_env.engine.algorithm import Algorithm, BatchArrays
 from congestion_env.engine.round import Plays, new_plays
-from congestion_env.interface.agent import blaming
-from congestion_env.interface.lookup import require_feedback
+from congestion_env.interface.agent import Factory, blaming
+from congestion_env.interface.lookup import agent_names, find_agent, require_feedback, unwrapped
 from congestion_env.interface.view import FEEDBACKS, View, player_name
+from congestion_env.spaces.base import has_dag
 from congestion_env.specs import check_options
 
 FORMS = ("adaptive", "tuned", "paper")
@@ -39,6 +43,7 @@ class CompiledAgent(ABC):
     # A schedule's name is added here with each release in which it plays otherwise from one seed.
     _revisions: tuple[str, ...] = ()
     _settings: Any  # a named tuple of numbers
+    _needs_dag = False  # and cannot make do with cheapest strategies
     _rounds_per_measurement = 1  # what `marginals` costs, in rounds of play
 
     def __init__(self, view: View, seed: Seed, unknown: dict[str, Any]) -> None:
@@ -49,6 +54,12 @@ class CompiledAgent(ABC):
         # Kernels rely on this, so neither a subclass nor a later assignment can lower it.
         self._feedback = max(self.feedback, self._published().feedback, key=FEEDBACKS.index)
         require_feedback(name, self._feedback, view.feedback)
+        if self._published()._needs_dag and not has_dag(view.strategies):
+            raise InputError(
+                f"{name} needs the strategies as a DAG, and those of {player_name(view.player)}, "
+                f"{view.strategies!r}, have no small one. These agents can play them: "
+                f"{', '.join(_needing_no_dag())}"
+            )
         self._view = view
         self._seed = seed_sequence(seed)
         self._place: tuple[Population, int] | None = None
@@ -126,11 +137,15 @@ class CompiledAgent(ABC):
         """Agents of one kind can be one population."""
         return type(self), self._settings, self._feedback
 
+    def _template(self) -> Hashable:
+        """Agents of one kind and template start with the same `_trip` and `_state`."""
+        return id(self.view.strategies)
+
     def _published(self) -> Any:
         return next(cls for cls in type(self).__mro__ if "_state" in vars(cls))
 
     def _own_batch(self) -> "CompiledBatch":
-        population, row = self._place or (Population([self]), 0)
+        population, row = self._place or (Population([self], np.zeros(1, np.int64)), 0)
         longest, joined = self.view.strategies.longest, np.zeros(self.view.num_resources)
         plays = new_plays([0], longest, self._feedback, joined)
         if self._played is not None:
@@ -140,9 +155,26 @@ class CompiledAgent(ABC):
         return self._alone
 
 
+def _needing_no_dag() -> list[str]:
+    names = []
+    for name in agent_names():
+        with contextlib.suppress(InputError):  # Another package's agent may be broken.
+            names += [name] * (getattr(find_agent(name), "_needs_dag", True) is False)
+    return names
+
+
 def play_version(kind: type[CompiledAgent], schedule: str | None) -> int:
     """That of one schedule; with None, a number that rises with any of them."""
     return 1 + sum(schedule in (None, name) for name in kind._revisions)
+
+
+def is_alike_for_all(factory: Factory) -> bool:
+    """Whether the agents that it makes for one strategy space differ only in their seeds."""
+    maker, options = unwrapped(factory)
+    is_built_in = (
+        inspect.isclass(maker) and issubclass(maker, CompiledAgent) and "_state" in vars(maker)
+    )
+    return is_built_in and not any(map(callable, options.values()))
 
 
 def form_of(agent: object) -> str:
@@ -161,27 +193,41 @@ def kind_of(agent: object, view: View) -> Hashable | None:
 
 
 class Population:
-    """The arrays of some agents of one kind, which have not yet played."""
+    """The arrays of some players whose agents are of one kind, and have not yet played.
 
-    def __init__(self, agents: Sequence[CompiledAgent]) -> None:
+    Row i is played by `agents[agent_of[i]]`. An agent itself takes its first row, and any further
+    ones are copies of it with the `seeds` of those rows.
+    """
+
+    def __init__(
+        self, agents: Sequence[CompiledAgent], agent_of: Counts, seeds: Counts | None = None
+    ) -> None:
         self.model = model = agents[0]
-        first_on = {id(agent.view.strategies): agent for agent in reversed(agents)}
-        number = {space: index for index, space in enumerate(first_on)}
-        self.trip_of = np.array([number[id(agent.view.strategies)] for agent in agents], np.int32)
+        first_on = {agent._template(): agent for agent in reversed(agents)}
+        number = {template: index for index, template in enumerate(first_on)}
+        self.trip_of = np.array([number[agent._template()] for agent in agents], np.int32)[agent_of]
         trips = [(agent, agent._trip()) for agent in first_on.values()]
         self.states = Packed([agent._state(trip) for agent, trip in trips], self.trip_of)
         self.trips = Packed([trip for _, trip in trips])
         self.work = _largest([agent._workspace(trip) for agent, trip in trips])
         self.settings = model._settings
-        self.rounds = np.zeros(len(agents), np.int64)
-        self.streams = np.zeros((len(agents), 3, 4), np.uint64)
-        for row, agent in enumerate(agents):
-            self.streams[row, 0] = new_stream(agent._seed)
-            if not model.exact_marginals:
+        self.rounds = np.zeros(agent_of.size, np.int64)
+        self.streams = np.zeros((agent_of.size, 3, 4), np.uint64)
+        own_rows = np.unique(agent_of, return_index=True)[1].tolist()
+        if seeds is not None:
+            self.streams[:, 0] = stream_array(seeds)
+            self.streams[:, 1] = 0 if model.exact_marginals else stream_array(seeds, spawned=True)
+        for row, agent in zip(own_rows, agents, strict=True):
+            if (
+                seeds is None
+                or agent._seed.spawn_key
+                or repr(agent._seed.entropy) != str(seeds[row])
+            ):
+                self.streams[row, 0] = new_stream(agent._seed)
                 self.streams[row, 1] = new_stream(seed_sequence(agent._seed).spawn(1)[0])
         if start := model._algorithm.start:
-            bind(start, self.arrays(slice(0, len(agents))))()
-        for row, agent in enumerate(agents):
+            bind(start, self.arrays(slice(0, agent_of.size)))()
+        for row, agent in zip(own_rows, agents, strict=True):
             agent._place = self, row
 
     def arrays(self, rows: slice) -> BatchArrays:

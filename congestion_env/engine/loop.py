@@ -1,6 +1,5 @@
 """Playing rounds as fast as the agents allow: in one kernel, in threads, or call by call."""
 
-import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self, TypeAlias
@@ -20,7 +19,7 @@ from congestion_env.engine.round import (
     tally,
 )
 from congestion_env.machine import available_cores
-from congestion_env.model import Game, layout_of
+from congestion_env.model import Game, layout_of, table_of
 
 # Handing work to a thread takes about as long as playing a few thousand slots.
 _SLOTS_WORTH_A_THREAD = 10_000
@@ -33,26 +32,35 @@ class Engine:
     """Plays a game in which `players` are everyone. Players' streams are their own, and each sum
     is over rounds alone, so the number of threads cannot change any result."""
 
-    def __init__(self, game: Game, players: Players, feedback: str, workers: int | None) -> None:
+    def __init__(
+        self, game: Game, players: Players, feedback: str, workers: int | None, seed: int = 0
+    ) -> None:
         layout = layout_of(game)
         self._size = int(layout.starts[-1])
-        worthwhile = max(1, self._size // _SLOTS_WORTH_A_THREAD)
+        worthwhile = 1 if layout.calls_python else max(1, self._size // _SLOTS_WORTH_A_THREAD)
         self._threads = min(workers or available_cores(), worthwhile)
-        self.current = new_round(layout, players.order, feedback)
+        self.current = new_round(game, players.order, feedback, seed)
         self.accounts = new_accounts(layout, players.order)
         batches = players.batches(self.current, _cuts(self._threads))
-        groups = [
+        self._groups = [
             [pair for pair in batches if pair[1].thread_safe is safe] for safe in (True, False)
         ]
-        self._batches = [[batch for _, batch in group] for group in groups]
+        self._players = players
+        self._pool = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
+        self.change(game)
+
+    def change(self, game: Game) -> None:
+        """From now on, play at the costs of `game`, which has the same strategy spaces."""
+        self.current = current = self.current.priced(table_of(game))
         self._turns = [
             [
-                _turns_of(batch, self.current.rows(rows), self.accounts.rows(rows))
+                _turns_of(batch, current.rows(rows), self.accounts.rows(rows))
                 for rows, batch in group
             ]
-            for group in groups
+            for group in self._groups
         ]
-        self._pool = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
+        self._tally: Task | None = None
+        self._players.announce(game)
 
     def __enter__(self) -> Self:
         return self
@@ -66,6 +74,7 @@ class Engine:
         if len(shared) == 1 and not private:
             shared[0](0, rounds + 1, rounds)
             return
+        self._tally = self._tally or bind(tally, self.current)
         for turn in range(rounds + 1):
             if turn:
                 self._tally()
@@ -74,7 +83,7 @@ class Engine:
     def marginals(self) -> Floats:
         """Compact marginals for the coming round; zeros for agents that give none."""
         out = np.zeros(self._size)
-        shared, private = ([batch.marginals for batch in group] for group in self._batches)
+        shared, private = ([batch.marginals for _, batch in group] for group in self._groups)
         self.run(shared, private, out)
         return out
 
@@ -95,10 +104,6 @@ class Engine:
         finally:
             for helper in helpers:
                 helper.result()
-
-    @functools.cached_property
-    def _tally(self) -> Task:
-        return bind(tally, self.current)
 
 
 def _cuts(threads: int) -> list[float]:

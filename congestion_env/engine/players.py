@@ -1,68 +1,102 @@
 """Agents for some of a game's players, run together: compiled ones merged, others one by one."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from itertools import chain, pairwise
+from collections.abc import Hashable, Sequence
+from itertools import pairwise
 from types import FrameType
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from congestion_env.checks import one_of
-from congestion_env.compiled import Floats, bind
-from congestion_env.engine.compiled_agent import CompiledBatch, Population, form_of, kind_of
+from congestion_env.compiled import Counts, Floats, bind
+from congestion_env.compiled.seeding import seed_array
+from congestion_env.engine.compiled_agent import (
+    CompiledBatch,
+    Population,
+    form_of,
+    is_alike_for_all,
+    kind_of,
+)
 from congestion_env.engine.encoding import ActionReader, write_costs
 from congestion_env.engine.round import Round
 from congestion_env.interface.agent import Factory, blame, blaming
-from congestion_env.interface.lookup import make_agent
+from congestion_env.interface.lookup import Lineup, make_agent
 from congestion_env.interface.view import FEEDBACKS, View, natural_encoding, player_name, view_of
 from congestion_env.model import Game, layout_of
+from congestion_env.model.game import closed_in
 from congestion_env.spaces.marginals import checked_marginals
 
 
 class Players:
-    """Makes an agent for each player in `factories`, with the seed `seeds[player]`.
+    """The agents of a lineup, with the seeds that the run's `seed` gives their players.
+
+    A built-in agent is made once for each strategy space, and not for each player.
 
     Attributes:
         order: the players by row, which keeps each population together.
         unmeasured: the players whose agents have no `marginals`.
-        forms: by player, that of its published algorithm; empty for any other agent.
         exact: whether every agent knows its marginals exactly.
     """
 
     def __init__(
-        self,
-        game: Game,
-        factories: Mapping[int, Factory],
-        seeds: Sequence[int],
-        feedback: str,
-        horizon: int | None,
+        self, game: Game, lineup: Lineup, seed: int, feedback: str, horizon: int | None
     ) -> None:
         self._game, self._feedback = game, one_of("feedback", feedback, FEEDBACKS)
         self._encoding = natural_encoding(game)
-        self._agents: dict[int, Any] = {}
-        kinds: dict[Hashable, list[int]] = {}
-        for player, factory in factories.items():
-            seed = seeds[player]
+        players, factories, factory_of = lineup
+        seeds = seed_array(seed, game.num_players)[players]
+        shared = np.array([is_alike_for_all(factory) for factory in factories])[factory_of]
+        keys = layout_of(game).space_of[players] + factory_of * game.num_players
+        _, firsts, groups = np.unique(
+            np.where(shared, keys, -1 - players), return_index=True, return_inverse=True
+        )
+        leaders, self._agent_of = np.unique(firsts[groups], return_inverse=True)
+        self._agents: list[Any] = []
+        kinds: dict[Hashable, int] = {None: -1}
+        kind_of_agent = np.empty(leaders.size, np.int64)
+        for index, leader in enumerate(leaders.tolist()):
+            player, own_seed = players.item(leader), seeds.item(leader)
             view = view_of(
-                game, player, feedback=feedback, actions=self._encoding, horizon=horizon, seed=seed
+                game,
+                player,
+                feedback=feedback,
+                actions=self._encoding,
+                horizon=horizon,
+                seed=own_seed,
             )
-            self._agents[player] = agent = _made(player, factory, view, seed)
-            kinds.setdefault(kind_of(agent, view), []).append(player)
-        self._scripted = kinds.pop(None, [])
-        self._populations = []
-        for players in kinds.values():
-            with blaming(players[0]):
-                self._populations.append(Population([self._agents[player] for player in players]))
-        self.order = np.array([*chain(*kinds.values()), *self._scripted], np.int64)
-        agents = self._agents
-        self.forms = {player: form_of(agent) for player, agent in agents.items()}
-        self.unmeasured = [p for p in self._scripted if not hasattr(agents[p], "marginals")]
+            self._agents.append(_made(player, factories[factory_of[leader]], view, own_seed))
+            kind_of_agent[index] = kinds.setdefault(kind_of(self._agents[-1], view), len(kinds))
+        self._populations, ordered, kind_by_row = [], [], kind_of_agent[self._agent_of]
+        for kind in range(1, len(kinds)):
+            ordered.append(rows := np.flatnonzero(kind_by_row == kind))
+            used, agent_of = np.unique(self._agent_of[rows], return_inverse=True)
+            with blaming(players.item(rows[0])):
+                agents = [self._agents[index] for index in used.tolist()]
+                self._populations.append(Population(agents, agent_of, seeds[rows]))
+        rows = np.flatnonzero(kind_by_row < 0)
+        self._scripted = {players.item(row): self._agents[self._agent_of[row]] for row in rows}
+        self.order: Counts = players[np.concatenate([*ordered, rows])]
+        self.unmeasured = [p for p, a in self._scripted.items() if not hasattr(a, "marginals")]
         self.exact = not self.unmeasured and all(
-            getattr(agent, "exact_marginals", True) for agent in agents.values()
+            getattr(agent, "exact_marginals", True) for agent in self._agents
         )
         self.rounds_per_measurement = max(
-            getattr(agent, "_rounds_per_measurement", 1) for agent in agents.values()
+            getattr(agent, "_rounds_per_measurement", 1) for agent in self._agents
         )
+        self._closed = closed_in(game)
+
+    def forms(self) -> list[str]:
+        """For each player, that of its published algorithm; empty for any other agent."""
+        return np.array([form_of(agent) for agent in self._agents], object)[self._agent_of].tolist()
+
+    def announce(self, game: Game) -> None:
+        """Tell the agents that ask for it what is closed in the game that comes into force."""
+        if self._closed != closed_in(game):
+            self._closed = closed_in(game)
+            for player, agent in self._scripted.items():
+                if hasattr(agent, "observe_closures"):
+                    with blaming(player):
+                        agent.observe_closures(tuple(sorted(self._closed)))
 
     def batches(self, current: Round, cuts: Sequence[float] = ()) -> list[tuple[slice, "Batch"]]:
         """Each with its rows, which are the round's first. `cuts` split populations, by work."""
@@ -78,12 +112,9 @@ class Players:
                 batches.append((rows, CompiledBatch(population, slice(first, last), *arrays)))
             start += players.size
         if self._scripted:
-            rows, agents = (
-                slice(start, self.order.size),
-                {p: self._agents[p] for p in self._scripted},
-            )
+            rows = slice(start, self.order.size)
             batch = PythonBatch(
-                self._game, agents, current.rows(rows), self._encoding, self._feedback
+                self._game, self._scripted, current.rows(rows), self._encoding, self._feedback
             )
             batches.append((rows, batch))
         return batches

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from congestion_env.compiled import Counts, Floats, Indices, Packed, kernel
+from congestion_env.compiled import Counts, Floats, Indices, Packed, inline, kernel
+from congestion_env.compiled.streams import Stream, noise_stream, uniform
 from congestion_env.compiled.vectors import fill
-from congestion_env.model import Layout
-from congestion_env.spaces.dag import Dag
+from congestion_env.costs.table import CostTable
+from congestion_env.model import Game, Layout, layout_of, table_of
+from congestion_env.spaces.family import Family
 
 
 class Plays(NamedTuple):
@@ -25,17 +27,18 @@ class Plays(NamedTuple):
 class Prices(NamedTuple):
     """The state of the resources in a round."""
 
-    table: Floats  # (m, n + 1) the cost at each number of players
+    table: CostTable
     loads: Counts  # (m,) in players
     used: Floats  # (m,) the cost to a player that is on the resource
     joined: Floats  # (m,) the cost that any other player would have met there
     load_sums: Counts  # (m,) loads summed over all rounds
-    times: Floats  # `table` without tolls; empty if there are none
     tolls_paid: Floats  # (1,) by all players, summed over all rounds
+    errors: Floats  # (m,) by what share each time is off in this round
+    stream: Stream  # draws those
 
 
 class Round(NamedTuple):
-    dags: Packed[Dag]
+    families: Packed[Family]
     plays: Plays
     prices: Prices
 
@@ -43,6 +46,11 @@ class Round(NamedTuple):
         """The same round, seen by some of the players."""
         *by_row, joined = self.plays
         return self._replace(plays=Plays._make([*(array[rows] for array in by_row), joined]))
+
+    def priced(self, table: CostTable) -> "Round":
+        """The same arrays, under other costs."""
+        self.prices.errors.fill(0.0)
+        return self._replace(prices=self.prices._replace(table=table))
 
 
 class Accounts(NamedTuple):
@@ -65,14 +73,15 @@ def new_plays(space_of: ArrayLike, longest: int, feedback: str, joined: Floats) 
     return Plays(spaces, slots, lengths, np.zeros(spaces.size), costs, shown)
 
 
-def new_round(layout: Layout, players: Counts, feedback: str) -> Round:
+def new_round(game: Game, players: Counts, feedback: str, seed: int | None = 0) -> Round:
     """Room for a round in which row i is that of player `players[i]`."""
-    m = len(layout.table)
-    loads, load_sums = np.zeros(m, np.int64), np.zeros(m, np.int64)
-    times = np.zeros((0, 0)) if layout.times is layout.table else layout.times
-    prices = Prices(layout.table, loads, np.zeros(m), np.zeros(m), load_sums, times, np.zeros(1))
-    plays = new_plays(layout.space_of[players], layout.longest, feedback, prices.joined)
-    return Round(layout.dags, plays, prices)
+    layout, (used, joined, errors) = layout_of(game), np.zeros((3, game.num_resources))
+    loads, sums = np.zeros((2, game.num_resources), np.int64)
+    prices = Prices(
+        table_of(game), loads, used, joined, sums, np.zeros(1), errors, noise_stream(seed)
+    )
+    plays = new_plays(layout.space_of[players], layout.longest, feedback, joined)
+    return Round(layout.families, plays, prices)
 
 
 def new_accounts(layout: Layout, players: Counts) -> Accounts:
@@ -83,30 +92,39 @@ def new_accounts(layout: Layout, players: Counts) -> Accounts:
 @kernel
 def tally(current: Round) -> None:
     """Set the prices from the plays of all the players."""
-    dags, plays, prices = current
+    families, plays, prices = current
     loads = prices.loads
     fill(loads, 0)
     for row in range(plays.lengths.size):
-        resources = dags[plays.space_of[row]].resources
+        resources = families[plays.space_of[row]].dag.resources
         for position in range(plays.lengths[row]):
             loads[resources[plays.slots[row, position]]] += 1
-    everyone = prices.table.shape[1] - 1
+    table = prices.table
+    for resource in range(table.noise.size):
+        prices.errors[resource] = table.noise[resource] * (2.0 * uniform(prices.stream) - 1.0)
     for resource in range(loads.size):
         load = loads[resource]
-        prices.used[resource] = prices.table[resource, load]
-        prices.joined[resource] = prices.table[resource, min(load + 1, everyone)]
+        entry = table.starts[resource] + load
+        prices.used[resource] = cost_at(prices, resource, entry)
+        prices.joined[resource] = cost_at(
+            prices, resource, min(entry + 1, table.starts[resource + 1] - 1)
+        )
         prices.load_sums[resource] += load
-    for resource in range(len(prices.times)):
-        load = loads[resource]
-        prices.tolls_paid[0] += load * (prices.used[resource] - prices.times[resource, load])
+        prices.tolls_paid[0] += load * (table.costs[entry] - table.times[entry])
+
+
+@inline
+def cost_at(prices: Prices, resource: int, entry: int) -> float:
+    """An entry of the table, as it is in this round."""
+    return prices.table.costs[entry] + prices.errors[resource] * prices.table.times[entry]
 
 
 @kernel
 def charge(current: Round) -> None:
     """Fill in the costs of the plays, which may be any of the players'."""
-    dags, plays, prices = current
+    families, plays, prices = current
     for row in range(plays.lengths.size):
-        resources = dags[plays.space_of[row]].resources
+        resources = families[plays.space_of[row]].dag.resources
         total = 0.0
         for position in range(plays.lengths[row] - 1, -1, -1):
             cost = prices.used[resources[plays.slots[row, position]]]
@@ -119,9 +137,9 @@ def charge(current: Round) -> None:
 @kernel
 def book(current: Round, accounts: Accounts) -> None:
     """Add a round that has been charged to the accounts."""
-    dags, plays, prices = current
+    families, plays, prices = current
     for row in range(plays.lengths.size):
-        resources = dags[plays.space_of[row]].resources
+        resources = families[plays.space_of[row]].dag.resources
         hindsight = accounts.hindsight[accounts.starts[row] :]
         path = plays.slots[row][: plays.lengths[row]]
         # Set aside rather than corrected afterwards: one more player may cost vastly more.

@@ -1,103 +1,139 @@
-"""Many copies of a game, stepped as arrays in one compiled call."""
+"""Many copies of a game, stepped as arrays."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from congestion_env.checks import Fixed, InputError, whole_number
-from congestion_env.compiled import Counts, Floats, Indices, bind, kernel
-from congestion_env.compiled.vectors import assign, fill
-from congestion_env.engine.encoding import (
-    Decoder,
-    action_fault,
-    new_decoder,
-    read_indices,
-    read_vectors,
-)
-from congestion_env.engine.round import Round, charge, new_round, tally
-from congestion_env.envs.options import (
-    DEFAULT_HORIZON,
-    Options,
+from congestion_env.compiled import Counts, Floats
+from congestion_env.engine.encoding import action_fault
+from congestion_env.envs.copies import player_of_copies
+from congestion_env.envs.episode import (
+    Episode,
     Seeded,
+    checked_reset,
     out_of_turn,
-    refuse_game,
-    write_draft,
+    seating_of,
+    spaces_of,
 )
-from congestion_env.interface.view import View, action_space, player_name
-from congestion_env.machine import require_memory
-from congestion_env.model import layout_of
-from congestion_env.readers.find import GameLike, find_game
+from congestion_env.envs.observations import Observer
+from congestion_env.envs.options import DEFAULT_HORIZON, Options
+from congestion_env.interface.agent import Learner
+from congestion_env.interface.view import View, player_name
+from congestion_env.model import Game, layout_of
+from congestion_env.model.game import noise_of
+from congestion_env.scenarios import Games, timeline_of, warn_of_late_changes
+from congestion_env.spaces.base import has_dag
 
 
 class BatchedEnv(Fixed, Seeded):
-    """Make one with `batched_env`. Arrays have copies on their first axis, and players next.
+    """Make one with `batched_env`. Arrays have copies on their first axis, and seats next.
 
     Attributes:
         single_observation_space: the space of one player's observation.
     """
 
-    _fixed = frozenset({"game", "copies"})
+    _fixed = frozenset({"copies"})
 
-    def __init__(self, settings: Options, copies: int, max_cycles: int | None) -> None:
-        self._settings, self.game = settings, settings.game
+    def __init__(
+        self,
+        settings: Options,
+        copies: int,
+        max_cycles: int | None,
+        seats: Iterable[int | str] | None,
+        opponents: Learner | Iterable[Learner] | None,
+    ) -> None:
+        self._settings, game = settings, settings.game
         self.copies = whole_number("copies", copies)
         self.max_cycles = None if max_cycles is None else whole_number("max_cycles", max_cycles)
-        self._players = np.arange(self.game.num_players)
-        settings.require_indices_fit(self._players)
-        self._shape = self.copies, self.game.num_players
-        widest = (
-            settings.draft_size
-            + settings.size
-            + (settings.actions == "vector") * self.game.num_resources
-        )
-        size = (
-            8 * self.copies * (self.game.num_players * (widest + 2) + 2 * self.game.num_resources)
-        )
-        require_memory(size, f"{self.copies:,} copies", "Use fewer.")
+        seating = seating_of(settings, seats, opponents, self.copies)
+        self._seats, self._shape = seating.seats, (self.copies, seating.seats.size)
+        # Copies that differ in more than their actions each need an episode of their own.
+        differ = seating.opponents or timeline_of(game).game is not game or noise_of(game).size
+        indexed = settings.actions != "vector"
+        self._apart = bool(differ) or (indexed and not all(map(has_dag, layout_of(game).spaces)))
+        self._episodes = [
+            Episode(settings, seating, self.max_cycles)
+            for _ in range(self.copies if self._apart else 1)
+        ]
+        self._observer = Observer(settings, self._seats, spaces_of(game, self._seats))
         self.single_observation_space = settings.observation_space()
-        self._loads = np.zeros((self.copies, self.game.num_resources), np.int64)
+        self._loads = np.zeros((self.copies, game.num_resources), np.int64)
         self._cycle: int | None = None
         self._play: Any = None
+        self._episodes[0].try_opponents()
+        warn_of_late_changes(game, self.max_cycles)
+
+    @property
+    def game(self) -> Game:
+        """The first copy's game, before any changes."""
+        return self._episodes[0].timeline.game
+
+    @property
+    def games(self) -> list[Game]:
+        """Each copy's game, before any changes."""
+        return [one.timeline.game for one in self._episodes] * (1 if self._apart else self.copies)
+
+    @property
+    def seats(self) -> list[int]:
+        """The players on the second axis."""
+        return self._seats.tolist()
 
     def single_action_space(self, player: int) -> spaces.Space[Any]:
         """The space of one player's action in one copy."""
-        return action_space(self.game.strategies(player), self._settings.actions)
+        return self._settings.action_space(player)
 
     def view(self, player: int) -> View:
-        return self._settings.view(player, self.max_cycles)
+        return self._settings.view(self._episodes[0].timeline, player, self.max_cycles)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
-        refuse_game(self.game, options)
-        self._seed(seed)
+        """Copy c has the game, costs and opponents of a parallel environment seeded `seed + c`."""
+        seed = checked_reset(self.game, seed, options)
+        openings = [
+            episode.prepare(None if seed is None else seed + copy, self.np_random)
+            for copy, episode in enumerate(self._episodes)
+        ]
+        for episode, opening in zip(self._episodes, openings, strict=True):
+            episode.begin(opening)
+        if seed is not None:
+            self.np_random = np.random.default_rng(seed)
         self._cycle = 0
         self._loads.fill(0)
-        return self._settings.finish(self._blank(), self._players, None), {}
+        free_flows = [episode.timeline.game.free_flow for episode in self._episodes]
+        return self._observer.reset(free_flows, (self.copies,)), self._info()
 
     def step(self, actions: ArrayLike) -> tuple[Any, Floats, Any, Any, dict[str, Any]]:
-        """Observations, rewards, terminations, truncations and an empty info.
+        """Observations, rewards, terminations, truncations and the info.
 
-        `actions` has shape (copies, n), or (copies, n, m) for vectors. Rewards have shape
-        (copies, n), and terminations and truncations (copies,).
+        `actions` has shape (copies, seats), or (copies, seats, m) for vectors. Rewards have shape
+        (copies, seats), and terminations and truncations (copies,). The info is empty, but for an
+        "action_mask" of shape (copies, seats, actions) if those are padded.
         """
         if self._cycle is None or self._ended():
             raise out_of_turn(self._cycle)
-        actions = self._as_array(actions)
-        draft, loads = self._blank(), np.empty_like(self._loads)
-        self._play = self._play or self._bind()
-        if (bad := self._play(actions, draft, loads)) >= 0:
-            copy, player = divmod(bad, self.game.num_players)
-            indexed = self._settings.actions == "index"
-            fault = action_fault(self.game.strategies(player), indexed, actions[copy, player])
-            raise InputError(f"copy {copy}, {player_name(player)}: {fault}")
+        actions, settings = self._as_array(actions), self._settings
+        draft, charges = np.zeros((*self._shape, settings.draft_size)), np.empty(self._shape)
+        loads = np.empty_like(self._loads)
+        if self._apart:
+            self._play_apart(self._cycle, actions, draft, loads, charges)
+        else:
+            self._play = self._play or player_of_copies(settings)
+            if (bad := self._play(actions, draft, loads, charges)) >= 0:
+                copy, player = divmod(bad, self._seats.size)
+                space, indexed = self.game.strategies(player), settings.actions != "vector"
+                fault = action_fault(space, indexed, actions[copy, player], settings.padding)
+                raise InputError(f"copy {copy}, {player_name(player)}: {fault}")
         self._loads, self._cycle = loads, self._cycle + 1
-        rewards = draft[:, :, 0] / -self._settings.cost_unit
-        observations = self._settings.finish(draft, self._players, self.np_random)
+        charges /= -settings.cost_unit
+        seen = self._observer.see(draft, actions, self.np_random)
         ended = np.full(self.copies, self._ended())
-        return observations, rewards, np.zeros(self.copies, bool), ended, {}
+        never = np.zeros(self.copies, bool)
+        return seen if seen is draft else seen.copy(), charges, never, ended, self._info()
 
     def state(self) -> NDArray[Any]:
         """(copies, m): the number of players on each resource in the last round."""
@@ -106,14 +142,29 @@ class BatchedEnv(Fixed, Seeded):
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_play": None}
 
+    def _play_apart(
+        self, cycle: int, actions: NDArray[Any], draft: Floats, loads: Counts, charges: Floats
+    ) -> None:
+        for copy, episode in enumerate(self._episodes):
+            try:
+                episode.read(actions[copy].tolist() if actions.ndim == 2 else actions[copy])
+            except InputError as error:
+                raise InputError(f"copy {copy}, {error}") from error.__cause__
+        for copy, episode in enumerate(self._episodes):
+            arrays = episode.play(cycle)
+            draft[copy], loads[copy], charges[copy] = arrays.draft, episode.loads, arrays.charges
+
+    def _info(self) -> dict[str, Any]:
+        if not self._settings.padding:
+            return {}
+        masks = np.array([episode.masks for episode in self._episodes])
+        return {"action_mask": masks if self._apart else masks.repeat(self.copies, axis=0)}
+
     def _ended(self) -> bool:
         return self.max_cycles is not None and (self._cycle or 0) >= self.max_cycles
 
-    def _blank(self) -> Floats:
-        return np.zeros((*self._shape, self._settings.draft_size))
-
     def _as_array(self, actions: Any) -> NDArray[Any]:
-        indexed = self._settings.actions == "index"
+        indexed = self._settings.actions != "vector"
         shape = self._shape if indexed else (*self._shape, self.game.num_resources)
         wanted = f"actions must be {'integers' if indexed else 'numbers'} of shape {shape}"
         try:
@@ -124,106 +175,22 @@ class BatchedEnv(Fixed, Seeded):
             raise InputError(f"{wanted}, not {array.dtype} of shape {array.shape}")
         return np.require(array, np.int64 if indexed else np.float64, ["C", "A", "W", "E"])
 
-    def _bind(self) -> Any:
-        settings, layout = self._settings, layout_of(self.game)
-        outputs = np.zeros((1, 1, 1)), self._loads
-        indices, vectors = np.zeros((1, 1), np.int64), np.zeros((1, 1, 1))
-        few = sum(space.count for space in layout.spaces) <= 2 * self.game.num_players
-        if settings.actions == "index" and settings.draft_size == 1 and few:
-            return bind(_play_by_strategy, _catalogue(settings), later=(indices, *outputs))
-        current = new_round(layout, self._players, settings.feedback)
-        setting = _Setting(
-            new_decoder(layout, settings.actions), current, settings.detail, settings.marks
-        )
-        return bind(
-            _play, setting, later=(indices if settings.actions == "index" else vectors, *outputs)
-        )
-
-
-# Each kernel returns copy · n + player for the first bad action, or else −1.
-
-
-class _Setting(NamedTuple):
-    decoder: Decoder
-    current: Round
-    detail: int
-    marks: bool
-
-
-@kernel
-def _play(setting: _Setting, actions: NDArray[Any], draft: Floats, loads: Counts) -> int:
-    decoder, current, detail, marks = setting
-    for copy in range(len(actions)):
-        if actions.ndim == 2:
-            bad = read_indices(decoder, actions[copy], current.plays)
-        else:
-            bad = read_vectors(decoder, actions[copy], current.plays)
-        if bad >= 0:
-            return copy * actions.shape[1] + bad
-        tally(current)
-        charge(current)
-        write_draft(current, detail, marks, draft[copy])
-        assign(loads[copy], current.prices.loads)
-    return -1
-
-
-class _Catalogue(NamedTuple):
-    """Every strategy of a game that has few, so that each is priced once and not once a player."""
-
-    table: Floats
-    first: Counts  # (n,) the entry of each player's strategy 0
-    sizes: Counts  # (n,) how many it has
-    starts: Counts  # (entries + 1,) where each entry's resources begin
-    resources: Indices  # in reverse order of travel, as costs are summed everywhere
-    takers: Counts  # (entries,) scratch
-    costs: Floats  # (entries,) scratch
-
-
-def _catalogue(settings: Options) -> _Catalogue:
-    layout = layout_of(settings.game)
-    entries = [strategy[::-1] for space in layout.spaces for strategy in space]
-    counts = np.array([space.count for space in layout.spaces])
-    return _Catalogue(
-        layout.table,
-        (counts.cumsum() - counts)[layout.space_of],
-        counts[layout.space_of],
-        np.cumsum([0, *map(len, entries)]),
-        np.concatenate(entries).astype(np.int32),
-        np.zeros(len(entries), np.int64),
-        np.zeros(len(entries)),
-    )
-
-
-@kernel
-def _play_by_strategy(catalogue: _Catalogue, actions: Counts, draft: Floats, loads: Counts) -> int:
-    table, first, sizes, starts, resources, takers, costs = catalogue
-    for copy in range(len(actions)):
-        chosen, load = actions[copy], loads[copy]
-        fill(takers, 0)
-        for player in range(chosen.size):
-            if not 0 <= chosen[player] < sizes[player]:
-                return copy * chosen.size + player
-            takers[first[player] + chosen[player]] += 1
-        fill(load, 0)
-        for entry in range(takers.size):
-            for position in range(starts[entry], starts[entry + 1]):
-                load[resources[position]] += takers[entry]
-        for entry in range(takers.size):
-            costs[entry] = 0.0
-            for position in range(starts[entry], starts[entry + 1]):
-                costs[entry] += table[resources[position], load[resources[position]]]
-        for player in range(chosen.size):
-            draft[copy, player, 0] = costs[first[player] + chosen[player]]
-    return -1
-
 
 def batched_env(
-    game: GameLike,
+    game: Games,
     copies: int,
     max_cycles: int | None = DEFAULT_HORIZON,
     feedback: str = "bandit",
     actions: str = "index",
+    *,
+    seats: Iterable[int | str] | None = None,
+    opponents: Learner | Iterable[Learner] | None = None,
     **options: Any,
 ) -> BatchedEnv:
-    """`copies` independent copies of a game, with the observation options of `parallel_env`."""
-    return BatchedEnv(Options(find_game(game), feedback, actions, **options), copies, max_cycles)
+    """`copies` independent copies of a game, with the options of `parallel_env` but rendering.
+
+    Each copy has its own opponents, random costs and sampled game. Without any of those, or
+    changes, a step is one compiled call.
+    """
+    settings = Options(game, feedback, actions, **options)
+    return BatchedEnv(settings, copies, max_cycles, seats, opponents)

@@ -1,8 +1,6 @@
-"""An environment's options: what its players send, and what they see."""
+"""An environment's options: what its players send, what they see, and how they are rewarded."""
 
 import contextlib
-from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,30 +8,45 @@ from gymnasium import spaces
 from numpy.typing import DTypeLike, NDArray
 
 from congestion_env.checks import InputError, flag, number, one_of, positive, whole_number
-from congestion_env.compiled import Counts, Floats, kernel
-from congestion_env.engine.encoding import write_costs
-from congestion_env.engine.round import Round
+from congestion_env.compiled import Counts
+from congestion_env.envs.rewards import REWARDS
 from congestion_env.interface.view import (
     ENCODINGS,
     FEEDBACKS,
-    MOST_INDICES,
     View,
+    action_space,
+    has_indices,
+    padding_of,
     player_name,
     view_of,
 )
-from congestion_env.model import Game, layout_of
-from congestion_env.spaces.base import in_words, uniform_marginals
+from congestion_env.machine import require_memory
+from congestion_env.model import Game, NetworkGame, layout_of
+from congestion_env.model.network import demand_of
+from congestion_env.scenarios import (
+    Changes,
+    Games,
+    Timeline,
+    find_scenario,
+    is_drawn,
+)
+from congestion_env.spaces.base import central_marginals, size_in_words
 from congestion_env.specs import check_options
 
 DEFAULT_HORIZON = 1_000
+MOST_HISTORY = 10_000
 
 
 class Options:
-    """An observation is the costs, then the last action, then the identity, if those are on."""
+    """An observation is `history` frames, the newest first.
+
+    A frame is the costs, then the last action, the identity and the route features, if those are
+    on. Kernels write a *draft* of it: the costs, and the last action if that is needed.
+    """
 
     def __init__(
         self,
-        game: Game,
+        game: Games,
         feedback: str,
         actions: str,
         *,
@@ -42,125 +55,84 @@ class Options:
         last_action: bool = False,
         identity: str | None = None,
         noise: float = 0.0,
+        reward: str = "own",
+        history: int = 1,
+        route_features: bool = False,
+        changes: Changes = None,
+        closed_cost: float | None = None,
         **unknown: Any,
     ) -> None:
-        shared = ["max_cycles", "feedback", "actions", "render_mode"]
+        shared = ["max_cycles", "feedback", "actions", "render_mode", "seats", "opponents"]
         check_options("environment", Options, unknown, reserved=["game"], also=shared)
-        self.game = game
+        self.game = game = find_scenario(game, changes, closed_cost)
         self.feedback = one_of("feedback", feedback, FEEDBACKS)
         self.actions = one_of("action encoding", actions, ENCODINGS)
+        self.padding = padding_of(layout_of(game), actions)
+        self.reward = REWARDS.index(one_of("reward", reward, REWARDS))
         self.dtype = _float_type(dtype)
-        auto = isinstance(cost_unit, str) and one_of("cost_unit", cost_unit, ["auto"])
-        self.cost_unit = _cost_of_uniform_play(game) if auto else positive("cost_unit", cost_unit)
+        if isinstance(cost_unit, str):
+            self.cost_unit = _UNITS[one_of("cost_unit", cost_unit, _UNITS)](game)
+        else:
+            self.cost_unit = positive("cost_unit", cost_unit)
         if game.cost_bound / self.cost_unit > float(np.finfo(self.dtype).max):
             raise InputError(f"costs reach {game.cost_bound:g}, too much for {self.dtype}")
         self.last_action = flag("last_action", last_action)
         self.noise = number("noise", noise)
-        self.identities: NDArray[Any] = np.zeros(0, np.int64)
-        if identity is not None:
-            by_player = one_of("identity", identity, ("player", "trip")) == "player"
-            self.identities = np.arange(game.num_players) if by_player else layout_of(game).space_of
+        self.history = int(number("history", whole_number("history", history), most=MOST_HISTORY))
+        self.identities = _identities(game, identity)
+        if flag("route_features", route_features) and actions == "vector":
+            raise InputError('route_features needs actions="padded" or "index"')
+        self.routes = padding_of(layout_of(game), "padded") if route_features else 0
         self.detail = FEEDBACKS.index(feedback)
         self.costs_end = 1 + bool(self.detail) * game.num_resources
         self.action_end = self.costs_end + self.last_action * game.num_resources
-        self.size = self.action_end + int(self.identities.max(initial=-1)) + 1
+        self.identity_end = self.action_end + int(self.identities.max(initial=-1)) + 1
+        self.frame_size = self.identity_end + 2 * self.routes
+        self.size = self.history * self.frame_size
         # Noise goes only on the costs that are shown, so it must know what was played.
         self.marks = self.last_action or (self.noise > 0 and feedback == "semi-bandit")
         self.draft_size = self.costs_end + self.marks * game.num_resources
 
-    def require_indices_fit(self, players: Counts) -> None:
-        for player in players.tolist() if self.actions == "index" else ():
-            if (count := self.game.strategies(player).count) > MOST_INDICES:
+    def require_room(self, players: Counts, copies: int = 1) -> None:
+        """Refuse players whose actions or observations would not fit."""
+        layout = layout_of(self.game)
+        used, firsts = np.unique(layout.space_of[players], return_index=True)
+        for index, player in zip(used, players[firsts], strict=True):
+            if self.actions == "index" and not has_indices(space := layout.spaces[index]):
+                why = "too many for an int64 index" if space.countable else "which have no indices"
                 raise InputError(
-                    f"{player_name(player)} has {in_words(count)} strategies, too "
-                    'many for an int64 index; use actions="vector"'
+                    f"{player_name(player)} has {size_in_words(space)} strategies, {why}; "
+                    'use actions="vector"'
                 )
+        resources = self.game.num_resources
+        width = self.draft_size + 2 * self.size + (self.actions == "vector") * resources + 2
+        size = copies * (players.size * (8 * width + self.padding) + 16 * resources)
+        if copies > 1:
+            require_memory(size, f"{copies:,} copies", "Use fewer.")
+        require_memory(size, "the players' observations")
 
-    def view(self, player: int, horizon: int | None) -> View:
-        return view_of(
-            self.game,
-            player,
-            feedback=self.feedback,
-            actions=self.actions,
-            horizon=horizon,
-            cost_unit=self.cost_unit,
-        )
+    def view(self, timeline: Timeline, player: int, horizon: int | None) -> View:
+        terms: Any = {"feedback": self.feedback, "actions": self.actions, "padding": self.padding}
+        return view_of(timeline.known, player, horizon=horizon, cost_unit=self.cost_unit, **terms)
+
+    def action_space(self, player: int) -> spaces.Space[Any]:
+        return action_space(self.game.strategies(player), self.actions, self.padding)
 
     def observation_space(self) -> spaces.Box:
-        low, high = np.zeros(self.size), np.ones(self.size)
-        high[0] = self.game.cost_bound / self.cost_unit
-        high[1 : self.costs_end] = self.game.resource_cost_bound / self.cost_unit
+        game, low, high = self.game, np.zeros(self.frame_size), np.ones(self.frame_size)
+        unit = self.cost_unit
+        high[0] = high[self.identity_end :] = game.cost_bound / unit
+        high[1 : self.costs_end] = game.resource_cost_bound / unit
+        times = slice(self.identity_end, self.identity_end + self.routes)
+        if self.routes and game.free_flow is not None:
+            high[times] = max(high[0], game.free_flow.sum() / unit)
+        costs = np.r_[: self.costs_end, times.stop : self.frame_size]
+        if is_drawn(game):  # There is no knowing how costly a game may be drawn.
+            high[costs] = high[times] = np.inf
         if self.noise:
-            low[: self.costs_end], high[: self.costs_end] = -np.inf, np.inf
-        return spaces.Box(low.astype(self.dtype), high.astype(self.dtype), dtype=self.dtype.type)
-
-    def finish(
-        self, draft: Floats, players: Counts, rng: np.random.Generator | None
-    ) -> NDArray[Any]:
-        """Observations from what `write_draft` wrote. Players are on the last axis but one."""
-        if self._plain:
-            return draft
-        costs = draft[..., : self.costs_end]
-        costs /= self.cost_unit
-        if self.noise and rng:
-            noise = rng.normal(0.0, self.noise, costs.shape)
-            if self.feedback == "semi-bandit":
-                noise[..., 1:] *= draft[..., self.costs_end :]
-            costs += noise
-        observations = np.zeros((*draft.shape[:-1], self.size), self.dtype)
-        observations[..., : self.action_end] = draft[..., : self.action_end]
-        if self.identities.size:
-            observations[
-                ..., np.arange(players.size), self.action_end + self.identities[players]
-            ] = 1
-        return observations
-
-    @cached_property
-    def _plain(self) -> bool:
-        unchanged = self.cost_unit == 1 and not self.noise and self.dtype == np.float64
-        return unchanged and self.size == self.draft_size
-
-
-class Seeded:
-    """Gymnasium's convention: a generator that is made when it is first needed, or by a seed."""
-
-    _np_random: np.random.Generator | None = None
-
-    @property
-    def np_random(self) -> np.random.Generator:
-        """The source of noise, and of opponents' seeds where `reset` is given none."""
-        self._np_random = self._np_random or np.random.default_rng()
-        return self._np_random
-
-    @np_random.setter
-    def np_random(self, generator: np.random.Generator) -> None:
-        self._np_random = generator
-
-    def _seed(self, seed: int | None) -> None:
-        if seed is not None:
-            self._np_random = np.random.default_rng(whole_number("seed", seed, least=0))
-
-
-def refuse_game(game: Game, options: Any) -> None:
-    if isinstance(options, Mapping) and options.get("game", game) is not game:
-        raise InputError("an environment's game cannot be changed by reset(); make a new one")
-
-
-def out_of_turn(cycle: int | None) -> RuntimeError:
-    when = "before reset()" if cycle is None else "after the episode ended; reset() it"
-    return RuntimeError(f"step() was called {when}")
-
-
-@kernel
-def write_draft(current: Round, detail: int, marks: bool, out: Floats) -> None:
-    """Fill zeroed rows with the costs shown; with `marks`, end each with its 0/1 strategy."""
-    write_costs(current, detail, out)
-    if marks:
-        plays, start = current.plays, out.shape[1] - current.prices.loads.size
-        for row in range(plays.lengths.size):
-            resources = current.dags[plays.space_of[row]].resources
-            for position in range(plays.lengths[row]):
-                out[row, start + resources[plays.slots[row, position]]] = 1.0
+            low[costs], high[costs] = -np.inf, np.inf
+        low, high = (np.tile(bound, self.history).astype(self.dtype) for bound in (low, high))
+        return spaces.Box(low, high, dtype=self.dtype.type)
 
 
 def _float_type(dtype: Any) -> np.dtype[Any]:
@@ -170,13 +142,39 @@ def _float_type(dtype: Any) -> np.dtype[Any]:
     raise InputError(f"dtype must be float32 or float64, not {dtype!r}")
 
 
+def _identities(game: Game, identity: str | None) -> NDArray[Any]:
+    """For each player, where the ones of its code are."""
+    if identity is None:
+        return np.zeros((0, 0), np.int64)
+    if one_of("identity", identity, ("player", "trip", "ends")) != "ends":
+        codes = np.arange(game.num_players) if identity == "player" else layout_of(game).space_of
+        return codes[:, None]
+    if not isinstance(game, NetworkGame):
+        raise InputError(f'identity="ends" is for networks, and {game.name} is not one')
+    origins, destinations = (np.unique(end, return_inverse=True)[1] for end in demand_of(game)[:2])
+    codes = np.column_stack([origins, origins.max() + 1 + destinations])
+    return codes.repeat([trip.players for trip in game.trips], axis=0)
+
+
 def _cost_of_uniform_play(game: Game) -> float:
     """A player's mean cost under uniform play, at the mean load that it meets. Exact if affine."""
     layout, (loads, squares) = layout_of(game), np.zeros((2, game.num_resources))
     for space, players in zip(layout.spaces, np.bincount(layout.space_of), strict=True):
-        marginals = uniform_marginals(space)
+        marginals = central_marginals(space)
         loads[space.resources] += players * marginals
         squares[space.resources] += players * marginals**2
     met = 1 + loads - squares / loads.clip(1e-300)
     costs = game.costs_at(met * game.vehicles_per_player)
     return float((loads * costs).sum()) / game.num_players or 1.0
+
+
+def _cost_at_free_flow(game: Game) -> float:
+    """The mean player's quickest trip; without free-flow times, its least cost if it were alone."""
+    layout, times = layout_of(game), game.free_flow
+    if times is None:
+        times = game.costs_at(np.full(game.num_resources, game.vehicles_per_player))
+    least = np.array([times[list(space.cheapest(times))].sum() for space in layout.spaces])
+    return float(least[layout.space_of].mean()) or 1.0
+
+
+_UNITS = {"auto": _cost_of_uniform_play, "free_flow": _cost_at_free_flow}

@@ -8,34 +8,29 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from congestion_env.checks import Fixed, InputError, listed, one_of, unknown, whole_number
-from congestion_env.compiled import Counts, bind
-from congestion_env.compiled.streams import Seed, player_seeds
-from congestion_env.engine.encoding import ActionReader
-from congestion_env.engine.players import Players
-from congestion_env.engine.round import charge, new_round, tally
-from congestion_env.envs.options import (
-    DEFAULT_HORIZON,
-    Options,
+from congestion_env.checks import InputError, one_of, unknown, whole_number
+from congestion_env.envs.episode import (
+    Episode,
     Seeded,
+    checked_reset,
     out_of_turn,
-    refuse_game,
-    write_draft,
+    seating_of,
+    spaces_of,
 )
+from congestion_env.envs.observations import Observer
+from congestion_env.envs.options import DEFAULT_HORIZON, Options
 from congestion_env.interface.agent import Learner
-from congestion_env.interface.lookup import factories_for
-from congestion_env.interface.view import View, action_space, player_name
-from congestion_env.model import Game, layout_of
-from congestion_env.readers.find import GameLike, find_game
+from congestion_env.interface.view import View, player_name
+from congestion_env.model import Game
+from congestion_env.scenarios import Games, warn_of_late_changes
 
 RENDER_MODES = ("rgb_array", "ansi")
 
 
-class CongestionEnv(Fixed, Seeded, ParallelEnv[str, Any, Any]):
+class CongestionEnv(Seeded, ParallelEnv[str, Any, Any]):
     """A congestion game played round after round. Make one with `parallel_env`.
 
     Attributes:
-        game: the game. It is for the experimenter; learners get `view(name)`.
         max_cycles: the rounds in an episode; None for no end.
     """
 
@@ -45,7 +40,6 @@ class CongestionEnv(Fixed, Seeded, ParallelEnv[str, Any, Any]):
         "render_fps": 10,
         "is_parallelizable": True,
     }
-    _fixed = frozenset({"game"})
 
     def __init__(
         self,
@@ -55,14 +49,11 @@ class CongestionEnv(Fixed, Seeded, ParallelEnv[str, Any, Any]):
         seats: Iterable[int | str] | None,
         opponents: Learner | Iterable[Learner] | None,
     ) -> None:
-        self._settings, self.game = settings, settings.game
-        game = self.game
+        self._settings, game = settings, settings.game
         self.max_cycles = None if max_cycles is None else whole_number("max_cycles", max_cycles)
         self.render_mode = render_mode and one_of("render_mode", render_mode, RENDER_MODES)
-        if seats is None and opponents is not None:
-            raise InputError("opponents take the seats that are not yours: say which are, in seats")
-        self._seats = np.arange(game.num_players) if seats is None else _seat_numbers(game, seats)
-        settings.require_indices_fit(self._seats)
+        seating = seating_of(settings, seats, opponents)
+        self._seats = seating.seats
         self._player_of = {player_name(player): player for player in self._seats.tolist()}
         self._names = tuple(self._player_of)
         self._never = dict.fromkeys(self._names, False)
@@ -74,17 +65,32 @@ class CongestionEnv(Fixed, Seeded, ParallelEnv[str, Any, Any]):
             0, game.num_players, (game.num_resources,), settings.dtype.type
         )
 
-        others = np.setdiff1d(np.arange(game.num_players), self._seats).tolist()
-        factories = factories_for("bgd-ce" if opponents is None else opponents, len(others))
-        self._opponents = dict(zip(others, factories, strict=True))
-        self._loads = np.zeros(game.num_resources, np.int64)
+        self._episode = Episode(settings, seating, self.max_cycles)
+        self._observer = Observer(settings, self._seats, spaces_of(game, self._seats))
         self._cycle: int | None = None
         self._picture: Any = None
-        self._make_opponents(0)  # Only so that bad ones are refused now.
+        self._episode.try_opponents()
+        warn_of_late_changes(game, self.max_cycles)
+
+    @property
+    def game(self) -> Game:
+        """This episode's game, before any changes. Learners get `view(name)` instead."""
+        return self._episode.timeline.game
+
+    @property
+    def game_in_force(self) -> Game:
+        """The game of the coming round, in which a closed resource has its penalty as its cost."""
+        return self._episode.game
+
+    @property
+    def closed_cost(self) -> float | None:
+        """What a closed resource costs in this episode; None if none is closed."""
+        return self._episode.timeline.closed_cost
 
     def view(self, agent: str) -> View:
         """All that the learner in this seat may know."""
-        return self._settings.view(self._player_of[self._known(agent)], self.max_cycles)
+        player = self._player_of[self._known(agent)]
+        return self._settings.view(self._episode.timeline, player, self.max_cycles)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[self._known(agent)]
@@ -95,59 +101,51 @@ class CongestionEnv(Fixed, Seeded, ParallelEnv[str, Any, Any]):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-        """Start an episode. A seed fixes any noise, and makes any opponents anew."""
-        refuse_game(self.game, options)
-        self._seed(seed)
-        if self._opponents and (seed is not None or self._cycle is None):
-            self._make_opponents(self.np_random if seed is None else seed)
+        """Start an episode. A seed fixes any noise and sampled game, and renews any opponents."""
+        seed = checked_reset(self.game, seed, options)
+        self._episode.begin(self._episode.prepare(seed, self.np_random))
+        if seed is not None:
+            self.np_random = np.random.default_rng(seed)
         self.agents, self._cycle = list(self._names), 0
-        self._loads.fill(0)
-        blank = np.zeros((self._seats.size, self._settings.draft_size))
-        observations = self._observations(self._settings.finish(blank, self._seats, None))
-        return observations, {name: {} for name in self._names}
+        return self._observations(self._observer.reset([self.game.free_flow])), self._infos()
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         if not self.agents or self._cycle is None:
             raise out_of_turn(self._cycle)
-        buffers, names = self._buffers or self._allocate(), self._names
-        buffers.read(self._in_order(actions))
-        for batch in buffers.batches:
-            batch.act()
-        buffers.tally()
-        buffers.charge()
-        for batch in buffers.batches:
-            batch.observe()
-        buffers.draft.fill(0.0)
-        buffers.write()
-        finished = self._settings.finish(buffers.draft, self._seats, self.np_random)
+        self._episode.read(self._in_order(actions))
+        arrays, observer = self._episode.play(self._cycle), self._observer
+        seen: Any = arrays.draft_rows
+        if not observer.shows_drafts:
+            seen = observer.see(arrays.draft, arrays.read.actions, self.np_random)
         self._cycle += 1
         ended = self.max_cycles is not None and self._cycle >= self.max_cycles
         if ended:
             self.agents = []
-        rewards = buffers.totals / -self._settings.cost_unit
+        rewards = arrays.charges / -self._settings.cost_unit
         return (
-            self._observations(buffers.draft_rows if finished is buffers.draft else finished),
+            self._observations(seen),
             self._by_name(rewards.tolist()),
             self._never.copy(),
-            dict.fromkeys(names, True) if ended else self._never.copy(),
-            self._by_name([{} for _ in names]),
+            dict.fromkeys(self._names, True) if ended else self._never.copy(),
+            self._infos(),
         )
 
     def state(self) -> Any:
         """The number of players on each resource in the last round, for a centralised critic."""
-        return self._loads.astype(self._settings.dtype)
+        return self._episode.loads.astype(self._settings.dtype)
 
     def render(self, mode: str | None = None) -> Any:
         """The last round's loads, as an image or as text. `mode` serves if none was chosen."""
         from congestion_env.envs.rendering import Picture, as_text
 
         mode = self.render_mode or (mode if mode in RENDER_MODES else None)
-        flows = self._loads * self.game.vehicles_per_player
+        game = self._episode.played
+        flows = self._episode.loads * self.game.vehicles_per_player
         if mode == "ansi":
-            return as_text(self.game, flows, self._cycle or 0)
+            return as_text(game, flows, self._cycle or 0)
         if mode == "rgb_array":
             self._picture = self._picture or Picture(self.game)
-            return self._picture.frame(flows, self._cycle or 0)
+            return self._picture.frame(game, flows, self._cycle or 0)
         warnings.warn("render() needs render_mode='rgb_array' or 'ansi'", stacklevel=2)
         return None
 
@@ -155,20 +153,12 @@ class CongestionEnv(Fixed, Seeded, ParallelEnv[str, Any, Any]):
         self._picture = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_buffers": None, "_picture": None, "_loads": self._loads.copy()}
+        return {**vars(self), "_picture": None}
 
-    def _make_opponents(self, seed: Seed) -> None:
-        self._playing = None
-        if self._opponents:
-            seeds = player_seeds(seed, self.game.num_players)
-            self._playing = Players(
-                self.game, self._opponents, seeds, self._settings.feedback, self.max_cycles
-            )
-        self._buffers: _Buffers | None = None
-
-    def _allocate(self) -> "_Buffers":
-        self._buffers = _Buffers(self._settings, self._seats, self._playing, self._loads)
-        return self._buffers
+    def _infos(self) -> dict[str, Any]:
+        if (masks := self._episode.masks) is None:
+            return self._by_name([{} for _ in self._names])
+        return self._by_name([{"action_mask": mask} for mask in map(np.ndarray.__copy__, masks)])
 
     def _observations(self, rows: Iterable[Any]) -> dict[str, Any]:
         # Copies, since a view of a row would lead to the other players' rows.
@@ -201,7 +191,7 @@ class CongestionEnv(Fixed, Seeded, ParallelEnv[str, Any, Any]):
         return self._settings.observation_space()
 
     def _new_action_space(self, agent: str) -> spaces.Space[Any]:
-        return action_space(self.game.strategies(self._player_of[agent]), self._settings.actions)
+        return self._settings.action_space(self._player_of[agent])
 
 
 class _MadeOnDemand(Mapping[str, Any]):
@@ -222,39 +212,8 @@ class _MadeOnDemand(Mapping[str, Any]):
         return len(self._made)
 
 
-class _Buffers:
-    """The arrays of a round and the kernels bound to them. Opponents have the first rows."""
-
-    def __init__(
-        self, settings: Options, seats: Counts, opponents: Players | None, loads: Counts
-    ) -> None:
-        layout = layout_of(settings.game)
-        players = np.concatenate([opponents.order, seats]) if opponents else seats
-        current = new_round(layout, players, settings.feedback)
-        current = current._replace(prices=current.prices._replace(loads=loads))
-        own = current.rows(slice(players.size - seats.size, None))
-        self.batches = [batch for _, batch in opponents.batches(current)] if opponents else []
-        self.read = ActionReader(layout, settings.actions, seats.tolist(), own.plays)
-        self.tally, self.charge = bind(tally, current), bind(charge, current)
-        self.draft = np.zeros((seats.size, settings.draft_size))
-        self.draft_rows = list(self.draft)
-        self.write = bind(write_draft, own, settings.detail, settings.marks, self.draft)
-        self.totals = own.plays.totals
-
-
-def _seat_numbers(game: Game, seats: Iterable[int | str]) -> Counts:
-    numbers = {player_name(player): player for player in range(game.num_players)}
-    chosen = []
-    for seat in listed("seats", seats):
-        name = seat if isinstance(seat, str) else player_name(whole_number("a seat", seat, least=0))
-        chosen.append(numbers[one_of("player", name, numbers)])
-    if len(set(chosen)) < len(chosen):
-        raise InputError(f"seats names a player twice: {chosen}")
-    return np.array(sorted(chosen))
-
-
 def parallel_env(
-    game: GameLike = "grid",
+    game: Games = "grid",
     max_cycles: int | None = DEFAULT_HORIZON,
     feedback: str = "bandit",
     actions: str = "index",
@@ -264,28 +223,41 @@ def parallel_env(
     opponents: Learner | Iterable[Learner] | None = None,
     **options: Any,
 ) -> CongestionEnv:
-    """A PettingZoo parallel environment. The reward is minus the cost.
+    """A PettingZoo parallel environment. By default the reward is minus the player's cost.
 
     Args:
-        game: a game, a built-in's name such as "grid:k=4", or the path of a network.
+        game: a game, a built-in's name such as "grid:k=4", or the path of a network. Or a
+            function of a numpy `Generator` that draws a game for each episode, always with the same
+            resources and players.
         max_cycles: the rounds after which an episode is truncated; None for no end.
         feedback: "bandit" shows a player its total cost. "semi-bandit" adds the cost of each
             resource that it used, and "full" what every resource would have cost it.
         actions: "index" for the number of a strategy, or "vector" for m numbers in [0, 1], of
-            which the nearest strategy is played.
+            which the nearest strategy is played. "padded" is one `Discrete` size for all, with
+            an "action_mask" in the infos; action a means strategy a modulo the player's count.
         render_mode: "rgb_array", "ansi" or None.
         seats: the players that you control, by number or name; by default all.
         opponents: the learners in the other seats: one for all, or a list with one for each. By
             default BGD-CE. They see exact costs, whatever the options below.
 
     Keyword Args:
-        dtype: of observations and the state: float64 (the default) or float32.
-        cost_unit: costs in rewards, observations and views are divided by this. "auto" takes
-            the cost of uniform play, so that rewards start near −1.
-        last_action: append the player's last strategy to its observation, as m zeros and ones.
-        identity: append a one-hot code of the "player", or of its "trip".
-        noise: the standard deviation of Gaussian noise on each cost observed, in `cost_unit`s.
-            Rewards stay exact.
+        reward (str): "own" is minus the player's cost, "team" minus the mean cost of all players,
+            and "difference" minus what the player adds to the total cost.
+        changes (dict): `{round: game}`. From that round on, counted from 0, the costs are that
+            game's. Or a function that makes such a dict from each episode's game.
+        closed_cost (float): what a resource costs while a change has it closed. By default ten
+            times the most that any player pays at a pure equilibrium.
+        dtype (str): of observations and the state: float64 (the default) or float32.
+        cost_unit (float | str): costs in rewards, observations and views are divided by this.
+            "auto" takes the cost of uniform play, and "free_flow" the mean free-flow trip time.
+        last_action (bool): append the player's last strategy, as m zeros and ones.
+        identity (str): append a one-hot code of the "player" or of its "trip"; or, with "ends",
+            one of its origin and one of its destination.
+        route_features (bool): append each strategy's free-flow time, and then the cost that it had
+            when the player last took it, which is 0 until then.
+        history (int): show so many of the last observations, end to end and the newest first.
+        noise (float): the standard deviation of Gaussian noise on each cost observed, in
+            `cost_unit`s. Rewards stay exact.
     """
-    settings = Options(find_game(game), feedback, actions, **options)
+    settings = Options(game, feedback, actions, **options)
     return CongestionEnv(settings, max_cycles, render_mode, seats, opponents)

@@ -1,6 +1,9 @@
 """A trained policy as an act/observe agent, so that it can enter comparisons and tournaments."""
 
+import contextlib
+import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +12,16 @@ from congestion_env.checks import InputError
 from congestion_env.compiled import Floats
 from congestion_env.compiled.streams import Seed, seed_sequence
 from congestion_env.engine.encoding import strategy_of
+from congestion_env.envs.episode import spaces_of
+from congestion_env.envs.observations import Menus, Observer
 from congestion_env.envs.options import Options
 from congestion_env.envs.wrapped import require_plain
 from congestion_env.interface.agent import Agent, Factory
 from congestion_env.interface.lookup import require_feedback
 from congestion_env.interface.view import View, player_name
-from congestion_env.spaces.base import Strategy
+from congestion_env.spaces.base import Strategy, count_up_to
+
+_MASK_NAMES = ("action_mask", "action_masks", "mask")
 
 
 def policy_agent(
@@ -25,10 +32,12 @@ def policy_agent(
     Args:
         policy: a function from one observation to one action, or a model with a
             Stable-Baselines3 `predict`, which is called deterministically. A function that draws
-            random numbers of its own is not fixed by the run's seed: use `probabilities`.
+            random numbers of its own is not fixed by the run's seed: use `probabilities`. With
+            padded actions it is also given the mask, if it has a parameter named `action_mask`,
+            `action_masks` or `mask`.
         env: the environment that it was trained in, from any of this package's constructors.
             Wrappers that change observations or actions are refused.
-        probabilities: `policy` returns a probability for each strategy index. The agent then
+        probabilities: `policy` returns a probability for each action. The agent then
             draws from its own stream, and its Nash gap is exact. Otherwise the gap is measured
             from its recent frequencies.
         name: its label in tables.
@@ -59,33 +68,69 @@ class _PolicyFactory:
                 f"{self.__name__} was trained on {game.num_resources} resources, "
                 f"and cannot play a game with {view.num_resources}"
             )
-        if 0 < self.settings.identities.size <= view.player:
+        if 0 < len(self.settings.identities) <= view.player:
             raise InputError(f"{self.__name__} knows no identity for {player_name(view.player)}")
+        if (width := self.settings.padding or self.settings.routes) and count_up_to(
+            view.strategies, width + 1
+        ) > width:
+            raise InputError(
+                f"{self.__name__} was trained on at most {width} strategies, and "
+                f"{player_name(view.player)} has more"
+            )
         if self.probabilities:
             return _SamplingAgent(self.policy, self.settings, view, seed)
         return _PolicyAgent(self.policy, self.settings, view)
 
     def fingerprint(self) -> list[Any]:
         """Its answers to a few fixed observations, which tell it from a retrained one."""
-        players = np.arange(min(self.settings.game.num_players, 4))
-        costs = np.linspace(0, self.settings.game.cost_bound / 2, 4)[:, None, None]
-        drafts = np.zeros((4, players.size, self.settings.draft_size))
-        drafts[..., :1] = costs
-        observations = self.settings.finish(drafts, players, None).reshape(-1, self.settings.size)
-        return [np.round(_ask(self.policy, row), 4).tolist() for row in observations]
+        settings, game = self.settings, self.settings.game
+        players = np.arange(min(game.num_players, 4))
+        spaces = spaces_of(game, players)
+        drafts = np.zeros((4, players.size, settings.draft_size))
+        drafts[..., :1] = np.linspace(0, game.cost_bound / 2, 4)[:, None, None]
+        observer = Observer(settings, players, spaces)
+        observer.reset([game.free_flow], (4,))
+        seen = observer.see(drafts, np.zeros(drafts.shape[:2], np.int64), None)
+        masks = (
+            Menus(spaces, settings.padding).masks(()) if settings.padding else [None] * players.size
+        )
+        ask = _Asking(self.policy)
+        return [
+            np.round(ask(*pair), 4).tolist()
+            for rows in seen
+            for pair in zip(rows, masks, strict=True)
+        ]
 
 
-def _ask(policy: Any, observation: Any) -> Any:
-    if hasattr(policy, "predict"):
-        return policy.predict(observation, deterministic=True)[0]
-    return policy(observation)
+class _Asking:
+    """Puts an observation to a policy, with the mask if there is one and the policy takes it."""
+
+    def __init__(self, policy: Any) -> None:
+        self._policy, self._mask_name = policy, None
+        with contextlib.suppress(TypeError, ValueError):  # Not every callable has a signature.
+            parameters = inspect.signature(getattr(policy, "predict", policy)).parameters
+            self._mask_name = next((name for name in _MASK_NAMES if name in parameters), None)
+
+    def __call__(self, observation: Any, mask: Any) -> Any:
+        options = {self._mask_name: mask.copy()} if self._mask_name and mask is not None else {}
+        if hasattr(self._policy, "predict"):
+            return self._policy.predict(observation.copy(), deterministic=True, **options)[0]
+        return self._policy(observation.copy(), **options)
 
 
 class _PolicyAgent:
     def __init__(self, policy: Any, settings: Options, view: View) -> None:
-        self._policy, self._settings, self._view = policy, settings, view
+        self._ask, self._settings, self._view = _Asking(policy), settings, view
+        self._as_trained = replace(view, actions=settings.actions, _padding=settings.padding)
         self._played: Strategy | None = None
-        self._show(np.zeros(settings.draft_size))
+        self._observer = Observer(settings, np.array([view.player]), [view.strategies])
+        free_flow = None if view.free_flow is None else view.free_flow * view._cost_unit
+        self._observation = self._observer.reset([free_flow])[0]
+        self.observe_closures(())
+
+    def observe_closures(self, resources: tuple[int, ...]) -> None:
+        width = self._settings.padding
+        self._mask = Menus([self._view.strategies], width).masks(resources)[0] if width else None
 
     def act(self) -> Any:
         self._played = self._choose()
@@ -103,18 +148,13 @@ class _PolicyAgent:
             shown = played if settings.feedback == "semi-bandit" else 1.0
             parts.append(self._view.resource_costs(observation) * shown)
         costs = np.concatenate(parts) * self._view._cost_unit
-        self._show(np.concatenate([costs, played])[: settings.draft_size])
+        draft = np.concatenate([costs, played])[None, : settings.draft_size]
+        index = self._view.strategies.index_of(self._played) if settings.routes else 0
+        self._observation = self._observer.see(draft, np.array([index]), None)[0]
         self._played = None
 
-    def _show(self, draft: Floats) -> None:
-        self._observation = self._settings.finish(draft[None], np.array([self._view.player]), None)[
-            0
-        ]
-
     def _choose(self) -> Strategy:
-        return strategy_of(
-            self._view, _ask(self._policy, self._observation), self._settings.actions
-        )
+        return strategy_of(self._as_trained, self._ask(self._observation, self._mask))
 
 
 class _SamplingAgent(_PolicyAgent):
@@ -135,13 +175,12 @@ class _SamplingAgent(_PolicyAgent):
         return self._view.strategies.from_index(self._rng.choice(chances.size, p=chances))
 
     def _chances(self) -> Floats:
-        chances, count = (
-            np.asarray(self._policy(self._observation), float),
-            self._view.strategies.count,
-        )
+        chances = np.asarray(self._ask(self._observation, self._mask), float)
+        count = self._settings.padding or self._view.strategies.count
         if chances.shape != (count,) or not (chances.min() >= 0 and abs(chances.sum() - 1) < 1e-4):
             raise InputError(
                 f"{player_name(self._view.player)}: the policy must return {count} probabilities "
                 f"that sum to 1, not {chances!r}"
             )
-        return chances / chances.sum()
+        strategies = np.arange(count) % self._view.strategies.count
+        return np.bincount(strategies, chances / chances.sum()).astype(float)

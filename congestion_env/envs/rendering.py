@@ -59,12 +59,12 @@ class Picture:
         self._game = game
         self._canvas = FigureCanvasAgg(Figure((6.4, 4.8), dpi=100, layout="constrained"))
         self._axes = self._canvas.figure.subplots()
-        takers = np.bincount(layout_of(game).resource_of).max()
+        takers = layout_of(game).users.max()
         self._drawing = Drawing(self._axes, game, takers * game.vehicles_per_player)
 
-    def frame(self, flows: Floats, round_: int) -> NDArray[np.uint8]:
+    def frame(self, game: Game, flows: Floats, round_: int) -> NDArray[np.uint8]:
         self._drawing.show(flows)
-        self._axes.set_title(_caption(self._game, flows, round_), parse_math=False, fontsize=11)
+        self._axes.set_title(_caption(game, flows, round_), parse_math=False, fontsize=11)
         self._canvas.draw()
         self._canvas.figure.set_layout_engine("none")  # Later frames keep the first one's layout.
         return np.array(self._canvas.buffer_rgba())[:, :, :3].copy()

@@ -5,14 +5,15 @@ from typing import Any, ClassVar
 
 import gymnasium
 
-from congestion_env.checks import Fixed, whole_number
+from congestion_env.checks import InputError
 from congestion_env.envs.parallel import RENDER_MODES, parallel_env
 from congestion_env.interface.agent import Learner
 from congestion_env.interface.view import View
-from congestion_env.readers.find import GameLike
+from congestion_env.model import Game
+from congestion_env.scenarios import Games
 
 
-class SingleAgentEnv(Fixed, gymnasium.Env[Any, Any]):
+class SingleAgentEnv(gymnasium.Env[Any, Any]):
     """Make one with `single_agent_env`.
 
     Attributes:
@@ -23,11 +24,10 @@ class SingleAgentEnv(Fixed, gymnasium.Env[Any, Any]):
         "render_modes": list(RENDER_MODES),
         "render_fps": 10,
     }
-    _fixed = frozenset({"game"})
 
     def __init__(
         self,
-        game: GameLike = "grid",
+        game: Games = "grid",
         opponents: Learner | Iterable[Learner] = "bgd-ce",
         *,
         seat: int | str = 0,
@@ -35,9 +35,20 @@ class SingleAgentEnv(Fixed, gymnasium.Env[Any, Any]):
     ) -> None:
         self.parallel = parallel_env(game, seats=[seat], opponents=opponents, **options)
         (self._name,) = self.parallel.possible_agents
-        self.game, self.render_mode = self.parallel.game, self.parallel.render_mode
+        self.render_mode = self.parallel.render_mode
         self.observation_space = self.parallel.observation_space(self._name)
         self.action_space = self.parallel.action_space(self._name)
+
+    @property
+    def game(self) -> Game:
+        """This episode's game, before any changes."""
+        return self.parallel.game
+
+    def action_masks(self) -> Any:
+        """With padded actions, those that are open. sb3-contrib's `MaskablePPO` asks for this."""
+        if (masks := self.parallel._episode.masks) is None:
+            raise InputError('there are masks only with actions="padded"')
+        return masks[0].astype(bool)
 
     def view(self, agent: str | None = None) -> View:
         """All that the learner in the user's seat may know."""
@@ -46,15 +57,16 @@ class SingleAgentEnv(Fixed, gymnasium.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        super().reset(seed=None if seed is None else whole_number("seed", seed, least=0))
         self.parallel.np_random = self.np_random
-        observations, _ = self.parallel.reset(seed, options)
-        return observations[self._name], {}
+        observations, infos = self.parallel.reset(seed, options)
+        super().reset(seed=None if seed is None else int(seed))
+        return observations[self._name], infos[self._name]
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self.parallel.np_random = self.np_random
-        observations, rewards, _, truncations, _ = self.parallel.step({self._name: action})
-        return observations[self._name], rewards[self._name], False, truncations[self._name], {}
+        name = self._name
+        observations, rewards, _, truncations, infos = self.parallel.step({name: action})
+        return observations[name], rewards[name], False, truncations[name], infos[name]
 
     def state(self) -> Any:
         return self.parallel.state()
@@ -67,7 +79,7 @@ class SingleAgentEnv(Fixed, gymnasium.Env[Any, Any]):
 
 
 def single_agent_env(
-    game: GameLike = "grid",
+    game: Games = "grid",
     opponents: Learner | Iterable[Learner] = "bgd-ce",
     *,
     seat: int | str = 0,

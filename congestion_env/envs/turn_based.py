@@ -7,10 +7,11 @@ from pettingzoo import AECEnv
 from pettingzoo.utils import OrderEnforcingWrapper
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-from congestion_env.checks import Fixed, InputError
+from congestion_env.checks import InputError
 from congestion_env.engine.encoding import action_fault
 from congestion_env.envs.parallel import parallel_env
-from congestion_env.readers.find import GameLike
+from congestion_env.model import Game
+from congestion_env.scenarios import Games
 
 
 class _TurnBased(parallel_to_aec_wrapper[str, Any, Any]):
@@ -20,24 +21,22 @@ class _TurnBased(parallel_to_aec_wrapper[str, Any, Any]):
         name = self.agent_selection
         if not (self.terminations[name] or self.truncations[name]):
             view = self.unwrapped.view(name)
-            indexed = view.actions == "index"
-            if fault := action_fault(view.strategies, indexed, action):
+            indexed = view.actions != "vector"
+            if fault := action_fault(view.strategies, indexed, action, view._padding):
                 raise InputError(f"{name}: {fault}")
             action = int(action) if indexed else np.array(action)
         super().step(action)
 
 
-class _Ordered(Fixed, OrderEnforcingWrapper[str, Any, Any]):
-    _fixed = frozenset({"game"})
-
-    def __init__(self, env: _TurnBased) -> None:
-        super().__init__(env)
-        self.game = env.unwrapped.game
+class _Ordered(OrderEnforcingWrapper[str, Any, Any]):
+    @property
+    def game(self) -> Game:
+        return self.unwrapped.game  # type: ignore[attr-defined]
 
     def __str__(self) -> str:
         return str(self.env)
 
 
-def aec_env(game: GameLike = "grid", *arguments: Any, **options: Any) -> AECEnv[str, Any, Any]:
+def aec_env(game: Games = "grid", *arguments: Any, **options: Any) -> AECEnv[str, Any, Any]:
     """`parallel_env` in PettingZoo's turn-based form. Its `unwrapped` has `view`."""
     return _Ordered(_TurnBased(parallel_env(game, *arguments, **options)))

@@ -9,7 +9,8 @@ from congestion_env.compiled.quads import padded
 from congestion_env.compiled.vectors import add_scaled, dot, fill
 from congestion_env.geometry.shortlists import sample_of
 from congestion_env.geometry.spanner import Spanner, coordinates, padded_paths, spanner_of
-from congestion_env.spaces.base import RouteSpace, StrategySpace
+from congestion_env.spaces.base import StrategySpace, count_up_to
+from congestion_env.spaces.paths import ListedSpace
 
 MOST_ROUTES_FOR_EXACT_DESIGN = 500
 TOLERANCE = 0.01
@@ -33,11 +34,13 @@ def covering_design(space: StrategySpace, free_flow: Floats | None) -> Design:
 def g_optimal_design(space: StrategySpace, free_flow: Floats | None) -> Design:
     """The distribution under which the largest αᵀE[ααᵀ]⁻¹α is least, to within 1%.
 
-    Past 500 routes, it is optimal only among the spanner and a fixed sample of 3s other routes.
+    Past 500 strategies that are not listed, it is optimal only among the spanner and a fixed
+    sample of 3s others.
     """
     spanner = spanner_of(space, free_flow)
     size = spanner.origin.size
-    exact = space.count <= MOST_ROUTES_FOR_EXACT_DESIGN or not isinstance(space, RouteSpace)
+    few = count_up_to(space, MOST_ROUTES_FOR_EXACT_DESIGN + 1) <= MOST_ROUTES_FOR_EXACT_DESIGN
+    exact = few or isinstance(space, ListedSpace)
     others = padded_paths(space, sample_of(space, space.count if exact else 3 * size))
     paths, lengths = (np.concatenate(pair) for pair in zip(spanner[:2], others, strict=True))
     alphas, weights = np.zeros((lengths.size, size)), np.zeros(lengths.size)

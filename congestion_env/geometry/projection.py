@@ -1,7 +1,7 @@
 """The exact Euclidean projection on the basis polytope, by Wolfe's minimum-norm-point method.
 
 The polytope is the hull of all strategies' coordinates, and the method asks nothing of it but
-cheapest strategies. So it serves DAGs and lists alike, has no constraints to be degenerate, and
+cheapest strategies. So it serves every kind of space, has no constraints to be degenerate, and
 ends on a Carathéodory decomposition of the answer, from which the next projection starts.
 """
 
@@ -15,7 +15,9 @@ from congestion_env.compiled.vectors import assign, dot, scale, total
 from congestion_env.geometry.cholesky import solve_transposed, solve_upper
 from congestion_env.geometry.decomposition import Decomposition, admit, combine, expel, products
 from congestion_env.geometry.spanner import Spanner, coordinates, slot_costs
-from congestion_env.spaces.dag import Dag, Search, follow, least_cost, new_search
+from congestion_env.spaces.base import StrategySpace, search_for
+from congestion_env.spaces.dag import Search
+from congestion_env.spaces.family import Family, cheapest
 
 # A strategy must beat the current point by this much, relative to the sizes involved.
 _TOLERANCE = 1e-13
@@ -31,16 +33,16 @@ class ProjectionWorkspace(NamedTuple):
     search: Search
 
 
-def projection_workspace(dag: Dag, spanner: Spanner) -> ProjectionWorkspace:
+def projection_workspace(space: StrategySpace, spanner: Spanner) -> ProjectionWorkspace:
     vector = blank(padded(spanner.origin.size))
-    costs, search = blank(dag.resources.size), new_search(dag.first.size)
+    costs, search = blank(space.resources.size), search_for(space)
     return ProjectionWorkspace(vector, vector, vector, vector, costs, search)
 
 
 @step
 def project(
     mixture: Decomposition,
-    dag: Dag,
+    family: Family,
     spanner: Spanner,
     target: Floats,
     point: Floats,
@@ -63,10 +65,11 @@ def project(
             slope[index] = point[index] - target[index]
             largest = max(largest, abs(slope[index]))
         constant = slot_costs(spanner, slope, work.costs)
-        gain = dot(slope, point) - constant - least_cost(dag, work.costs, work.search)
+        length = cheapest(family, work.costs, work.search, work.search.path)
+        gain = dot(slope, point) - constant - work.search.distance[0]
         if size and gain <= _TOLERANCE * (1.0 + largest):
             break
-        path = span(work.search.path, 0, follow(dag, work.search.choice, work.search.path))
+        path = span(work.search.path, 0, length)
         coordinates(spanner, path, alpha)
         if not admit(mixture, path, alpha, work.proposal):
             break

@@ -2,14 +2,56 @@
 
 import heapq
 import random
+from typing import NamedTuple
 
-from congestion_env.compiled import Floats
-from congestion_env.spaces.base import StrategySpace, dag_of
-from congestion_env.spaces.dag import find_cheapest, new_search, tails_of
+import numpy as np
+
+from congestion_env.checks import number, whole_number
+from congestion_env.compiled import Floats, Indices
+from congestion_env.geometry.spanner import map_times, padded_paths
+from congestion_env.spaces.base import (
+    StrategySpace,
+    dag_of,
+    derived,
+    family_of,
+    random_strategies,
+    search_for,
+)
+from congestion_env.spaces.dag import tails_of
+from congestion_env.spaces.family import find_cheapest
+
+MOST_ROUTES = 10_000
+
+
+class Shortlist(NamedTuple):
+    paths: Indices  # (K, longest)
+    lengths: Indices  # (K,)
+    times: Floats  # (K,) at free flow; zeros if those are not known
+
+
+def checked_length(routes: int) -> int:
+    return int(number("routes", whole_number("routes", routes), most=MOST_ROUTES))
+
+
+def shortlist_of(space: StrategySpace, free_flow: Floats | None, count: int) -> Shortlist:
+    """The `count` quickest routes, or without free-flow times a `sample_of` the strategies."""
+    times = map_times(space, free_flow)
+    if free_flow is None:
+        routes = derived(space, sample_of, count)
+    else:
+        routes = derived(space, cheapest_routes, times, count)
+    totals = np.array([times[route].sum() for route in routes])
+    return Shortlist(*padded_paths(space, routes), totals)
 
 
 def sample_of(space: StrategySpace, count: int) -> list[list[int]]:
-    """All strategies if there are at most `count`; otherwise that many, the same in every run."""
+    """All strategies if there are at most `count`; otherwise that many, the same in every run.
+
+    Where they cannot be counted, the sample is of those that are cheapest under random costs.
+    """
+    if not space.countable:
+        found = dict.fromkeys(tuple(path.tolist()) for path in random_strategies(space, 4 * count))
+        return [list(path) for path in found][:count]
     indices: set[int] = set(range(space.count)) if space.count <= count else set()
     rng = random.Random(0)  # It draws from ranges of any size, which numpy cannot.
     while len(indices) < min(count, space.count):
@@ -25,8 +67,7 @@ def cheapest_routes(space: StrategySpace, costs: Floats, count: int) -> list[lis
     taken from the queue adds the detours that leave it after its own.
     """
     dag = dag_of(space)
-    search = new_search(dag.first.size)
-    find_cheapest(dag, costs, search)
+    find_cheapest(family_of(space), costs, search := search_for(space))
     extra = (costs[dag.slot] + search.distance[dag.head] - search.distance[tails_of(dag)]).tolist()
     first, head, best = dag.first.tolist(), dag.head.tolist(), search.choice.tolist()
     queue: list[tuple[float, list[int]]] = [(0.0, [])]

@@ -1,7 +1,7 @@
-"""Barycentric spanners: s strategies of which every other is a combination with weights in [−1, 1].
+"""Barycentric spanners: s strategies of which every other is a combination with weights in [−ϑ, ϑ].
 
-Those weights, α, are a strategy's *coordinates*. They sum to 1, and are an affine function of
-the resources that it uses, so they take no solve.
+For routes and lists ϑ is 1. Those weights, α, are a strategy's *coordinates*. They sum to 1, and
+are an affine function of the resources that it uses, so they take no solve.
 """
 
 from typing import Any, NamedTuple
@@ -14,10 +14,21 @@ from congestion_env.compiled.quads import padded
 from congestion_env.compiled.vectors import assign, dot, fill, unsigned
 from congestion_env.costs.tabulate import LARGEST_COST
 from congestion_env.machine import require_memory
-from congestion_env.spaces.base import RouteSpace, StrategySpace, dag_of, derived
-from congestion_env.spaces.dag import find_cheapest, new_search, tails_of
+from congestion_env.spaces.base import (
+    StrategySpace,
+    cheapest_slots,
+    dag_of,
+    derived,
+    family_of,
+    search_for,
+)
+from congestion_env.spaces.dag import tails_of
+from congestion_env.spaces.family import find_cheapest
+from congestion_env.spaces.paths import ListedSpace, RouteSpace
 
 _ROUNDING = 1e-9
+# A swap must multiply |det| by more than this, so that there are O(s log s) of them.
+_LEAST_GAIN = 1.05
 
 
 class Spanner(NamedTuple):
@@ -31,13 +42,14 @@ class Spanner(NamedTuple):
     slots: Indices  # (entries,)
     rows: Indices  # (entries,)
     values: Floats  # (entries,)
+    factor: Floats  # (1,) ϑ
 
 
 def spanner_of(space: StrategySpace, free_flow: Floats | None = None) -> Spanner:
     """The spanner of a space, made once for all the players that share it."""
-    if not isinstance(space, RouteSpace):
-        return derived(space, _by_determinant_swaps)
-    return derived(space, _edge_covering_basis, map_times(space, free_flow))
+    if isinstance(space, RouteSpace):
+        return derived(space, _edge_covering_basis, map_times(space, free_flow))
+    return derived(space, _by_listed_swaps if isinstance(space, ListedSpace) else _by_oracle_swaps)
 
 
 def map_times(space: StrategySpace, free_flow: Floats | None) -> Floats:
@@ -56,8 +68,7 @@ def _edge_covering_basis(space: StrategySpace, times: Floats) -> Spanner:
     route of its Prefix, the last red edge from which it can be reached, and goes on by blue ones.
     """
     dag = dag_of(space)
-    search = new_search(dag.first.size)
-    find_cheapest(dag, times, search)
+    find_cheapest(family_of(space), times, search := search_for(space))
     blue, head, sink = search.choice.tolist(), dag.head.tolist(), dag.first.size - 1
     # Of a node's red edges the quickest comes last, since later routes are built on that one.
     arcs = np.lexsort((-(times + search.distance[dag.head]), tails := tails_of(dag)))
@@ -79,7 +90,7 @@ def _edge_covering_basis(space: StrategySpace, times: Floats) -> Spanner:
     return _assemble(space, routes, np.zeros(len(routes)), rows, values)
 
 
-def _by_determinant_swaps(space: StrategySpace) -> Spanner:
+def _by_listed_swaps(space: StrategySpace) -> Spanner:
     """Awerbuch and Kleinberg's spanner: swap a strategy in while that raises |det|.
 
     Strategies get a constant coordinate, without which weights need not sum to 1, as for {a},
@@ -105,25 +116,63 @@ def _by_determinant_swaps(space: StrategySpace) -> Spanner:
                 break
             position, column = divmod(int(sizes.argmax()), len(paths))
             basis[row := candidates[position]] = column
-            pivot_row = table[row] / table[row, column]
-            table -= np.outer(table[:, column], pivot_row)
-            table[row] = pivot_row
+            _pivot(table, row, table[:, column].copy())
     order = sorted(basis, key=basis.__getitem__)
-    to_coordinates = table[order, len(paths) :]
-    rows = np.tile(np.arange(len(order), dtype=np.int32), (slots, 1))
-    elements = [paths[basis[row]] for row in order]
-    return _assemble(space, elements, to_coordinates[:, -1], rows, to_coordinates[:, :-1].T)
+    return _of_functions(space, [paths[basis[row]] for row in order], table[order, len(paths) :])
+
+
+def _by_oracle_swaps(space: StrategySpace) -> Spanner:
+    """The same swaps, where strategies cannot be listed.
+
+    Each coordinate is an affine function, so two cheapest-strategy calls find the strategy on
+    which it is largest. The last pass, in which nothing is swapped, thus measures ϑ exactly.
+    """
+    slots = space.resources.size
+    require_memory(64 * (slots + 1) ** 2, "the spanner", "Use fewer resources.")
+    functions, basis = np.eye(slots + 1), dict[int, list[int]]()
+
+    def swap(row: int, least: float) -> float:
+        function = functions[row]
+        extremes = [[*cheapest_slots(space, sign * function[:-1]).tolist()] for sign in (-1, 1)]
+        size, path = max((abs(function[[*path, slots]].sum()).round(9), path) for path in extremes)
+        if size > least:
+            basis[row] = path
+            _pivot(functions, row, functions[:, [*path, slots]].sum(axis=1))
+        return float(size)
+
+    for row in range(slots + 1):  # A function that is zero on all strategies stays so.
+        swap(row, 1e-7)
+    while (largest := max([swap(row, _LEAST_GAIN) for row in list(basis)])) > _LEAST_GAIN:
+        pass
+    spanner = _of_functions(space, list(basis.values()), functions[list(basis)])
+    return spanner._replace(factor=np.array([largest if largest == 1 else largest + _ROUNDING]))
+
+
+def _pivot(table: Floats, row: int, column: Floats) -> None:
+    """The row operations that turn `column` into the unit vector of `row`."""
+    pivot_row = table[row] / column[row]
+    table -= np.outer(column, pivot_row)
+    table[row] = pivot_row
+
+
+def _of_functions(space: StrategySpace, elements: list[list[int]], functions: Floats) -> Spanner:
+    """`functions` have a row for each coordinate: a weight for each slot, and then a constant."""
+    rows = np.tile(np.arange(len(elements), dtype=np.int32), (space.resources.size, 1))
+    return _assemble(space, elements, functions[:, -1], rows, functions[:, :-1].T)
 
 
 def _assemble(
     space: StrategySpace, elements: list[list[int]], origin: Floats, rows: Indices, values: Floats
 ) -> Spanner:
     paths, lengths = padded_paths(space, elements)
-    centre = np.bincount(np.concatenate(elements), minlength=len(rows)) / len(elements)
+    centre = np.bincount([slot for path in elements for slot in path], minlength=len(rows)) / len(
+        elements
+    )
     kept = np.abs(values) > _ROUNDING**1.5
     slots = np.nonzero(kept)[0].astype(np.int32)
     starts = np.searchsorted(slots, np.arange(len(rows) + 1)).astype(np.int32)
-    return Spanner(paths, lengths, centre, origin.copy(), starts, slots, rows[kept], values[kept])
+    columns = starts, slots, rows[kept], values[kept]
+    return Spanner(paths, lengths, centre, origin.copy(), *columns, np.ones(1))
 
 
 def padded_paths(space: StrategySpace, strategies: list[list[int]]) -> tuple[Indices, Indices]:

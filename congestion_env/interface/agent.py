@@ -15,6 +15,8 @@ class Agent(Protocol):
       Without it, analysis uses the player's recent frequencies. It must not change play.
     - `exact_marginals = False`, if `marginals()` is an estimate.
     - `feedback = "semi-bandit"` or `"full"`, if bandit feedback is not enough for it.
+    - `observe_closures(resources)`: told which resources are closed, whenever a run's `changes`
+      alter that. It is what an environment's action masks tell.
     """
 
     def act(self) -> Any:

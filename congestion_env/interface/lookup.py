@@ -6,9 +6,12 @@ import importlib.metadata
 import inspect
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from congestion_env.checks import InputError, one_of, unknown
+from congestion_env.compiled import Counts
 from congestion_env.interface.agent import Factory, Learner
 from congestion_env.interface.view import FEEDBACKS, View
 from congestion_env.specs import check_options, option_values, split_spec
@@ -88,16 +91,31 @@ def _import(module_name: str, attribute: str) -> Any:
     return found
 
 
-def factories_for(learners: Learner | Iterable[Learner], count: int) -> list[Factory]:
-    """One factory for each of `count` players, from one learner or a list of them."""
+class Lineup(NamedTuple):
+    """Some players, and for each the position of its agent's factory."""
+
+    players: Counts
+    factories: list[Factory]
+    factory_of: Counts
+
+
+def lineup_of(learners: Learner | Iterable[Learner], players: Counts) -> Lineup:
+    """From one learner for all the players, or a list with one for each."""
     if isinstance(learners, str | dict) or callable(learners) or not isinstance(learners, Iterable):
-        return [find_agent(learners)] * count  # type: ignore[arg-type]
+        return Lineup(players, [find_agent(learners)], np.zeros(players.size, np.int64))  # type: ignore[arg-type]
     each = list(learners)
-    if len(each) != count:
-        raise InputError(f"expected one learner for each of {count} players, not {len(each)}")
-    keys = [one if isinstance(one, str) else id(one) for one in each]
-    found = {key: find_agent(one) for key, one in dict(zip(keys, each, strict=True)).items()}
-    return [found[key] for key in keys]
+    if len(each) != players.size:
+        raise InputError(
+            f"expected one learner for each of {players.size} players, not {len(each)}"
+        )
+
+    def key(learner: Learner) -> str | int:
+        return learner if isinstance(learner, str) else id(learner)
+
+    distinct = {key(learner): learner for learner in each}
+    position = {name: index for index, name in enumerate(distinct)}
+    factory_of = np.fromiter((position[key(learner)] for learner in each), np.int64)
+    return Lineup(players, [find_agent(learner) for learner in distinct.values()], factory_of)
 
 
 def make_agent(factory: Factory, view: View, seed: int) -> Any:

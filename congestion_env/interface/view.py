@@ -1,5 +1,6 @@
 """All that a learner may know about the game that it plays."""
 
+import contextlib
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,18 +13,19 @@ from gymnasium import spaces
 from congestion_env.checks import InputError, one_of
 from congestion_env.compiled import Floats, Indices
 from congestion_env.costs.tabulate import LARGEST_COST
-from congestion_env.model import Game, layout_of
-from congestion_env.spaces.base import StrategySpace, index_of_slots
+from congestion_env.model import Game, Layout, layout_of
+from congestion_env.spaces.base import StrategySpace, count_up_to, index_of_slots, size_in_words
 
 FEEDBACKS = ("bandit", "semi-bandit", "full")  # Each tells all that the ones before it do.
-ENCODINGS = ("index", "vector")
+ENCODINGS = ("index", "vector", "padded")
 MOST_INDICES = 2**63 - 1
+MOST_MASKED = 100_000
 _LARGEST_OBSERVATION = 1e10 * LARGEST_COST
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """One player's knowledge. It gives no way to the cost functions or to the other players.
+    """One player's knowledge. It does not expose the cost functions or the other players.
 
     Attributes:
         player: the player's own number.
@@ -33,8 +35,10 @@ class View:
         resource_cost_bound: the most that any one resource can cost.
         horizon: the number of rounds, or None if it is not known.
         feedback: "bandit", "semi-bandit" or "full".
-        actions: the action encoding, "index" or "vector".
-        free_flow: the times that any road map shows, where the network gives them; else None.
+        actions: the action encoding, "index", "vector" or "padded".
+        free_flow: each resource's free-flow time, where the network gives them; else None.
+        signed_costs: whether costs may be negative, as in the online setting. The two bounds are
+            then on their size.
     """
 
     player: int
@@ -49,6 +53,8 @@ class View:
     free_flow: Floats | None = field(repr=False)
     _sampling_seed: int | None = field(default=None, repr=False)
     _cost_unit: float = field(default=1.0, repr=False)
+    _padding: int = field(default=0, repr=False)
+    signed_costs: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         # `dataclasses.replace` makes views too, and kernels trust them.
@@ -59,7 +65,7 @@ class View:
 
     @cached_property
     def action_space(self) -> spaces.Space[Any]:
-        space = action_space(self.strategies, self.actions)
+        space = action_space(self.strategies, self.actions, self._padding)
         if self._sampling_seed is not None:
             space.seed(self._sampling_seed)
         return space
@@ -67,11 +73,14 @@ class View:
     def encode(self, strategy: Iterable[int]) -> Any:
         """The action that plays `strategy`."""
         resources = tuple(strategy) if isinstance(strategy, Iterable) else strategy
-        try:
-            index = self.strategies.index_of(resources)
-        except InputError as error:
-            raise InputError(f"{player_name(self.player)}: {error}") from None
-        return index if self.actions == "index" else self._vector(list(resources))
+        if self.actions == "vector" and resources in self.strategies:
+            return self._vector(list(resources))
+        if self.actions != "vector":
+            with contextlib.suppress(InputError):
+                return self.strategies.index_of(resources)
+        raise InputError(
+            f"{player_name(self.player)}: {resources!r} is not one of this player's strategies"
+        )
 
     def cost(self, observation: Any) -> float:
         """The player's total cost, from an observation."""
@@ -107,7 +116,7 @@ class View:
         return values[:size]
 
     def _encode_slots(self, slots: Indices) -> Any:
-        if self.actions == "index":
+        if self.actions != "vector":
             return index_of_slots(self.strategies, slots)
         return self._vector(self.strategies.resources[slots])
 
@@ -121,16 +130,35 @@ def player_name(player: int) -> str:
     return f"player_{player}"
 
 
-def action_space(strategies: StrategySpace, actions: str) -> spaces.Space[Any]:
-    if actions == "index":
-        return spaces.Discrete(strategies.count)
+def action_space(strategies: StrategySpace, actions: str, padding: int = 0) -> spaces.Space[Any]:
+    if actions != "vector":
+        return spaces.Discrete(padding or strategies.count)
     return spaces.Box(0.0, 1.0, (strategies.num_resources,), np.float32)
 
 
+def has_indices(space: StrategySpace) -> bool:
+    """Whether its strategies have numbers, which fit in 64 bits."""
+    few = space.resources.size < 63  # No counting is needed, since these are subsets of them.
+    return space.countable and (few or count_up_to(space, MOST_INDICES + 1) <= MOST_INDICES)
+
+
 def natural_encoding(game: Game) -> str:
-    """Indices where they fit in 64 bits, and otherwise vectors."""
-    fits = all(space.count <= MOST_INDICES for space in layout_of(game).spaces)
-    return "index" if fits else "vector"
+    """Indices where there are any, and otherwise vectors."""
+    return "index" if all(map(has_indices, layout_of(game).spaces)) else "vector"
+
+
+def padding_of(layout: Layout, actions: str) -> int:
+    """The size of the action space that all players share; 0 unless `actions` are padded."""
+    if actions != "padded":
+        return 0
+    for index, space in enumerate(layout.spaces):
+        if count_up_to(space, MOST_MASKED + 1) > MOST_MASKED:
+            raise InputError(
+                f"{player_name((layout.space_of == index).argmax())} has {size_in_words(space)} "
+                f"strategies, and a mask can have at most {MOST_MASKED:,}; keep the K quickest "
+                'routes with routes=K, or use actions="vector"'
+            )
+    return max(space.count for space in layout.spaces)
 
 
 def view_of(
@@ -142,6 +170,7 @@ def view_of(
     horizon: int | None,
     cost_unit: float = 1.0,
     seed: int | None = None,
+    padding: int = 0,
 ) -> View:
     """The view of one player. With a `seed`, sampling its action space is reproducible too."""
     free_flow = game.free_flow
@@ -159,4 +188,5 @@ def view_of(
         # Player seeds have 63 bits, so this one is no player's.
         None if seed is None else seed + 2**63,
         cost_unit,
+        padding,
     )

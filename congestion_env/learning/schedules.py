@@ -12,7 +12,7 @@ from congestion_env.compiled import Counts, Floats, inline
 from congestion_env.engine.algorithm import Algorithm
 from congestion_env.engine.compiled_agent import FORMS, CompiledAgent
 from congestion_env.interface.view import View
-from congestion_env.spaces.base import derived, uniform_marginals
+from congestion_env.spaces.base import central_marginals, count_up_to, derived
 
 WARM_UP = 10
 SETTLED = 10_000.0  # the round after which the variants put low regret before speed
@@ -132,7 +132,7 @@ class Published(CompiledAgent):
 
     def _capped(self, exploration: float) -> Rate:
         """A paper's exploration rate, capped at 1, with a warning if it leaves nothing else."""
-        if exploration >= 1 and self.view.strategies.count > 1:
+        if exploration >= 1 and count_up_to(self.view.strategies, 2) > 1:
             warnings.warn(
                 f"{type(self).__name__} with the paper's schedule only explores: its exploration "
                 f"rate is 1 or more at a horizon of {self.view.horizon:,} rounds. "
@@ -161,7 +161,7 @@ def first_guess(view: View) -> Floats:
     """Marginals to start from, by slot: the free-flow route if there is a map, or else uniform."""
     space = view.strategies
     if view.free_flow is None:
-        return derived(space, uniform_marginals)
+        return derived(space, central_marginals)
     return np.isin(space.resources, space.cheapest(view.free_flow)).astype(float)
 
 

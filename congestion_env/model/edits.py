@@ -6,7 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from congestion_env.checks import InputError, number, one_of, positive, unknown
+from congestion_env.compiled import Floats
 from congestion_env.costs.functions import Cost, CostLike
 from congestion_env.costs.tolls import Tolled, put_together, taken_apart
 
@@ -53,6 +56,21 @@ def checked_edit(
         for old, part in zip(before, parts, strict=True)
     ]
     return Edit(closed, after, frozenset(retimed), scale, ", ".join(words))
+
+
+def checked_noise(resources: Sequence[Any], before: Floats, given: Any) -> tuple[Floats, str]:
+    """Each resource's noise, or an empty array for none; and what was changed."""
+    if given is None:
+        return before, ""
+    noise = before.copy() if before.size else np.zeros(len(resources))
+    if isinstance(given, Mapping):
+        shares = ResourceNames(resources).by_index("cost_noise", given)
+        noise[list(shares)] = [number("cost_noise", share, most=1) for share in shares.values()]
+        words = f"noise on {_few(shares)}"
+    else:
+        noise[:] = number("cost_noise", given, most=1)
+        words = f"costs ± {100 * noise[0]:g}%"
+    return noise if noise.any() else np.zeros(0), words
 
 
 def _few(indices: Iterable[int]) -> str:

@@ -1,5 +1,6 @@
 """What every congestion game has."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -8,18 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from congestion_env.checks import Fixed, InputError, whole_number
-from congestion_env.compiled import Floats
+from congestion_env.compiled import Floats, Indices
 from congestion_env.costs.curves import Curves
 from congestion_env.costs.functions import Cost, CostLike
-from congestion_env.costs.tabulate import tabulate
+from congestion_env.costs.table import CostTable, new_table, row_starts
+from congestion_env.costs.tabulate import checked_cost, tabulate
 from congestion_env.costs.tolls import has_toll, taken_apart
 from congestion_env.machine import require_memory
-from congestion_env.model.edits import Edit, checked_edit
+from congestion_env.model.edits import Edit, checked_edit, checked_noise
 from congestion_env.model.layout import Layout
+from congestion_env.networks.rounding import require_room_for
 from congestion_env.spaces.base import StrategySpace
 
-# Bytes for each player besides its learner's arrays: Python objects, seeds, a row of play.
-_BYTES_A_PLAYER = 2_000
+_OF_THE_COSTS = ("_table", "_curves", "_time_curves")
 
 
 class Game(Fixed):
@@ -34,11 +36,15 @@ class Game(Fixed):
         num_players: the number of players, n.
         vehicles_per_player: the load that one player puts on a resource.
         costs: a `Cost` for each resource, of the load in vehicles, with any tolls.
-        free_flow: the times that a road map shows, or None.
+        free_flow: each resource's free-flow time, or None if they are not known.
     """
 
     free_flow: Floats | None = None
     _fixed = frozenset({"resources", "num_players"})
+    _closed: frozenset[int] = frozenset()
+    _noise: Floats = np.zeros(0)
+    _scenario: Any = None  # how it changes, in a copy that `scenarios` made
+    _space_of: Indices  # player i has the strategies `_spaces[_space_of[i]]`
 
     def __init__(
         self,
@@ -52,33 +58,43 @@ class Game(Fixed):
         self.resources = resources
         self.num_players = num_players
         self.vehicles_per_player = vehicles_per_player
-        require_memory(
-            num_players * (8 * len(resources) + _BYTES_A_PLAYER),
-            f"a game of {num_players:,} players on {len(resources):,} resources",
-        )
-        self._table = self._times = np.empty((len(resources), num_players + 1))
-        self.costs = self._tabulate(costs, self._table)
-        if any(map(has_toll, self.costs)):
-            require_memory(self._table.nbytes, "the game's times, apart from its tolls")
-            self._times = np.empty_like(self._table)
-            self._tabulate([taken_apart(cost).time for cost in self.costs], self._times)
+        require_room_for(num_players)
+        self._set_costs(costs)
 
-    def _tabulate(self, costs: Sequence[CostLike], table: Floats) -> tuple[Cost, ...]:
-        formulas = []
-        for index, (cost, row) in enumerate(zip(costs, table, strict=True)):
+    def _set_costs(self, costs: Sequence[CostLike]) -> None:
+        distinct = {id(cost): cost for cost in costs}
+        plain = sum(callable(cost) and not isinstance(cost, Cost) for cost in distinct.values())
+        remedy = "A ce.costs.Cost, unlike a plain function, needs no table of every load."
+        require_memory(8 * plain * self.num_players, "tabulating the costs", remedy)
+        checked: dict[int, tuple[Cost, float, float]] = {}
+        for index, cost in enumerate(costs):
             try:
-                formulas.append(tabulate(cost, self.vehicles_per_player, row))
+                if id(cost) not in checked:
+                    checked[id(cost)] = self._checked_cost(cost)
             except InputError as error:
                 raise InputError(f"{self._describe(index)}: {error}") from error.__cause__
-        return tuple(formulas)
+        self.costs: tuple[Cost, ...] = tuple(checked[id(cost)][0] for cost in costs)
+        ends = np.array([checked[id(cost)][1:] for cost in costs])
+        self._worst = ends[:, 1].copy()
+        self._tolled = False
+        for index, cost in enumerate(self.costs):
+            if has_toll(cost):
+                self._tolled, ends[index] = True, self._checked_cost(taken_apart(cost).time)[1:]
+        self._time_alone, self._worst_time = ends.T.copy()
+
+    def _checked_cost(self, cost: CostLike) -> tuple[Cost, float, float]:
+        return checked_cost(cost, self.vehicles_per_player, self.num_players)
 
     def _describe(self, resource: int) -> str:
         return f"resource {resource}"
 
-    def _seat(self, spaces: Sequence[StrategySpace], space_of: ArrayLike) -> None:
-        """Give the players their strategy spaces: player i has `spaces[space_of[i]]`."""
-        self._spaces = tuple(spaces)
-        self._space_of = np.asarray(space_of, np.int32)
+    @property
+    def _spaces(self) -> Sequence[StrategySpace]:
+        raise NotImplementedError
+
+    def _difference(self, other: Self) -> str:
+        """Why the players of `other` are not this game's, closures apart; empty if they are."""
+        raise NotImplementedError
 
     @property
     def num_resources(self) -> int:
@@ -97,6 +113,7 @@ class Game(Fixed):
         tolls: Mapping[Any, float] | str | None = None,
         demand_scale: float = 1.0,
         *,
+        cost_noise: float | Mapping[Any, float] | None = None,
         name: str | None = None,
     ) -> Self:
         """A new game, with the same resources in the same order. This one stays as it is.
@@ -109,10 +126,29 @@ class Game(Fixed):
             tolls: an amount to add to what some resources' users pay; a negative one is a subsidy.
                 Or "marginal", to replace all tolls by the delay that each user causes the others.
             demand_scale: multiplies the demand as it was before rounding to players.
+            cost_noise: makes costs random. In each round, each resource's cost before tolls is
+                multiplied by a factor of its own, uniform from 1 − cost_noise to 1 + cost_noise.
+                A number from 0 to 1, or a dict of them by resource. Gaps and equilibria are those
+                of the mean costs.
             name: a label. By default this game's, with what was changed.
         """
         edit = checked_edit(self.resources, self.costs, close, costs, tolls, demand_scale)
-        return self._edited(edit, name or self.name + f" [{edit.words}]" * bool(edit.words))
+        noise, words = checked_noise(self.resources, self._noise, cost_noise)
+        words = ", ".join(filter(None, [edit.words, words]))
+        game = self._edited(edit, name or self.name + f" [{words}]" * bool(words))
+        game._noise = noise
+        return game
+
+    def _repriced(self, other: Self, closed_cost: float) -> Self:
+        """This game's strategies at the costs of `other`, whose closed resources cost a penalty."""
+        game, newly = copy.copy(self), other._closed - self._closed
+        for name in (*_OF_THE_COSTS, "cost_bound", "resource_cost_bound", "_scenario"):
+            vars(game).pop(name, None)
+        game.name, game.free_flow, game._closed = other.name, other.free_flow, other._closed
+        game._set_costs([closed_cost if e in newly else c for e, c in enumerate(other.costs)])
+        game._noise, game._layout = other._noise.copy(), self._layout
+        game._noise[list(newly) * bool(game._noise.size)] = 0.0
+        return game
 
     def _edited(self, edit: Edit, name: str) -> Self:
         raise NotImplementedError
@@ -144,25 +180,34 @@ class Game(Fixed):
     @cached_property
     def cost_bound(self) -> float:
         """The most that any player can pay in a round; 1 if nothing ever costs anything."""
-        worst = self._table[:, -1]
+        worst = self._dearest
         dearest = (worst[list(space.cheapest(-worst))] for space in self._spaces)
         # Summed from the end, as in play, so that rounding cannot take a cost past the bound.
-        return float(max(np.cumsum(costs[::-1])[-1] for costs in dearest)) or 1.0
+        return float(max(np.cumsum([0.0, *costs[::-1]])[-1] for costs in dearest)) or 1.0
 
     @cached_property
     def resource_cost_bound(self) -> float:
         """The most that any one resource can cost; 1 if nothing ever costs anything."""
-        return float(self._table[:, -1].max()) or 1.0
+        return float(self._dearest.max()) or 1.0
+
+    @property
+    def _dearest(self) -> Floats:
+        return self._worst + self._noise * self._worst_time if self._noise.size else self._worst
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout(self._spaces, self._space_of, self._table, self._times)
+        return Layout(self._spaces, self._space_of, self.num_resources)
+
+    @cached_property
+    def _table(self) -> CostTable:
+        starts = row_starts(self._layout.users, self.num_players)
+        return new_table(self.costs, self.vehicles_per_player, starts, self._worst, self._noise)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        remade = ("_layout", "_curves", "_time_curves")
+        remade = ("_layout", *_OF_THE_COSTS)
         return {key: value for key, value in vars(self).items() if key not in remade}
 
     def __repr__(self) -> str:
@@ -177,5 +222,23 @@ def layout_of(game: Game) -> Layout:
     return game._layout
 
 
+def table_of(game: Game) -> CostTable:
+    return game._table
+
+
 def has_tolls(game: Game) -> bool:
-    return game._times is not game._table
+    return game._tolled
+
+
+def closed_in(game: Game) -> frozenset[int]:
+    return game._closed
+
+
+def noise_of(game: Game) -> Floats:
+    return game._noise
+
+
+def whole_row(game: Game, cost: Cost) -> Floats:
+    """One of a game's costs at every number of players, from 0 to all."""
+    tabulate(cost, game.vehicles_per_player, row := np.empty(game.num_players + 1))
+    return row

@@ -1,4 +1,4 @@
-"""A game as the arrays that kernels read."""
+"""The players' strategy spaces, as the arrays that kernels read."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,28 +6,38 @@ from functools import cached_property
 import numpy as np
 
 from congestion_env.compiled import Counts, Floats, Indices, Packed
-from congestion_env.spaces.base import StrategySpace, dag_of
-from congestion_env.spaces.dag import Dag
+from congestion_env.machine import require_memory
+from congestion_env.spaces.base import StrategySpace, family_of, search_size
+from congestion_env.spaces.family import Family
 
 
 class Layout:
-    """A figure for each player and each resource that it can use, such as a marginal, is stored
+    """A number for each player and each resource that it can use, such as a marginal, is stored
     *compactly*: player i's slots are `starts[i]:starts[i + 1]` of one flat array.
     """
 
     def __init__(
-        self, spaces: Sequence[StrategySpace], space_of: Indices, table: Floats, times: Floats
+        self, spaces: Sequence[StrategySpace], space_of: Indices, num_resources: int
     ) -> None:
-        self.spaces = spaces
-        self.space_of = space_of
-        self.table = table  # (m, n + 1): the cost of each resource at each number of players
-        self.times = times  # the same without tolls; the very same array if there are none
-        self.dags: Packed[Dag] = Packed([dag_of(space) for space in spaces])
+        self.spaces, self.space_of, self.num_resources = spaces, space_of, num_resources
         self.longest = max(space.longest for space in spaces)
-        self.most_nodes = max(dag_of(space).first.size for space in spaces)
+        self.search_size = max(map(search_size, spaces))
+        self.calls_python = any(space._calls_python for space in spaces)
         sizes = np.array([space.resources.size for space in spaces])
         self.most_slots = int(sizes.max())
         self.starts: Counts = np.concatenate([[0], sizes[space_of].cumsum()])
+
+    @cached_property
+    def families(self) -> Packed[Family]:
+        return Packed([family_of(space) for space in self.spaces])
+
+    @cached_property
+    def users(self) -> Counts:
+        """For each resource, how many players can use it."""
+        users = np.zeros(self.num_resources, np.int64)
+        for space, players in zip(self.spaces, np.bincount(self.space_of).tolist(), strict=False):
+            users[space.resources] += players
+        return users
 
     @cached_property
     def resource_of(self) -> Indices:
@@ -38,7 +48,7 @@ class Layout:
     def by_resource(self) -> tuple[Counts, Counts]:
         """The compact entries sorted by resource, and where each resource's begin."""
         order = np.argsort(self.resource_of, kind="stable")
-        return order, np.searchsorted(self.resource_of[order], np.arange(len(self.table) + 1))
+        return order, np.concatenate([[0], self.users.cumsum()])
 
     @property
     def player_of(self) -> Counts:
@@ -47,6 +57,16 @@ class Layout:
 
     def expand(self, compact: Floats) -> Floats:
         """The (n, m) array for compact values, with zeros where a player cannot go."""
-        dense = np.zeros((self.space_of.size, len(self.table)))
+        remedy = "Ask for one player at a time, with mixed_strategy(player)."
+        require_memory(8 * self.space_of.size * self.num_resources, "all the marginals", remedy)
+        dense = np.zeros((self.space_of.size, self.num_resources))
         dense[self.player_of, self.resource_of] = compact
         return dense
+
+    def of_players(self, players: Counts) -> tuple["Layout", Counts]:
+        """The layout of some players alone, and where its compact entries are in this one."""
+        used, space_of = np.unique(self.space_of[players], return_inverse=True)
+        spaces = [self.spaces[index] for index in used.tolist()]
+        part = Layout(spaces, space_of.astype(np.int32), self.num_resources)
+        shifts = (self.starts[players] - part.starts[:-1]).repeat(np.diff(part.starts))
+        return part, np.arange(shifts.size) + shifts

@@ -1,8 +1,10 @@
-"""Congestion games whose strategies are listed sets of resources."""
+"""Congestion games whose strategies are sets of resources: listed, or one of `ce.spaces`."""
 
 import numbers
 import operator
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from functools import partial
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -12,17 +14,19 @@ from congestion_env.costs.functions import CostLike
 from congestion_env.model.edits import Edit
 from congestion_env.model.game import Game
 from congestion_env.networks.rounding import scaled_players
-from congestion_env.spaces.base import ListedSpace, Strategy
+from congestion_env.spaces.base import Strategy, StrategySpace, digest_of
+from congestion_env.spaces.paths import ListedSpace
 
 
 class CongestionGame(Game):
-    """A game in which each player picks one of a list of sets of resources.
+    """A game in which each player picks a set of resources, from a list or from a family.
 
     Args:
         costs: one cost for each resource; or a dict of them, whose keys name the resources.
         strategies: for each player, a list of strategies, each a collection of resources, by index
             or by name. A strategy may not be empty, repeat a resource, or repeat another in its
-            list. To let players stay out, give them a resource that costs nothing.
+            list. To let players stay out, give them a resource that costs nothing. In place of a
+            list a player may have one of `ce.spaces`, or another game's `strategies(player)`.
         resources: a name for each resource, where `costs` is a list.
         name: a label for tables and plots.
     """
@@ -30,7 +34,7 @@ class CongestionGame(Game):
     def __init__(
         self,
         costs: Iterable[CostLike] | Mapping[Any, CostLike],
-        strategies: Iterable[Iterable[Collection[Any]]],
+        strategies: Iterable[Iterable[Collection[Any]] | StrategySpace],
         *,
         resources: Iterable[Hashable] | None = None,
         name: str = "listed",
@@ -41,41 +45,59 @@ class CongestionGame(Game):
                     "name the resources by the keys of costs or by resources, not both"
                 )
             resources, costs = list(costs), list(costs.values())
+        if isinstance(strategies, StrategySpace):
+            raise InputError("strategies needs an entry for each player, such as [space] * 20")
         costs, menus = listed("costs", costs), listed("strategies", strategies)
         names = _checked_names(resources, len(costs))
         super().__init__(name, names, costs, len(menus))
         indices = {} if isinstance(names, range) else {name: i for i, name in enumerate(names)}
-        distinct: dict[tuple[Strategy, ...], int] = {}
+        distinct: dict[Hashable, int] = {}
         seen: dict[int, int] = {}  # `[menu] * n` is checked once.
+        spaces: list[StrategySpace] = []
         for player, menu in enumerate(menus):
             if id(menu) not in seen:
-                checked = _check_menu(f"player {player}", menu, len(costs), indices)
-                seen[id(menu)] = distinct.setdefault(checked, len(distinct))
-        spaces = [ListedSpace(menu, len(costs)) for menu in distinct]
-        self._seat(spaces, [seen[id(menu)] for menu in menus])
+                key, space = _space_of(f"player {player}", menu, len(costs), indices)
+                seen[id(menu)] = distinct.setdefault(key, len(distinct))
+                spaces += [space] * (len(distinct) > len(spaces))
+        self._kept = self._given = tuple(spaces)  # after any closures, and before them
+        self._space_of = np.array([seen[id(menu)] for menu in menus], np.int32)
+
+    @property
+    def _spaces(self) -> Sequence[StrategySpace]:
+        return self._kept
+
+    def _difference(self, other: Self) -> str:
+        ours, theirs = (
+            np.array([digest_of(space) for space in game._given])[game._space_of]
+            for game in (self, other)
+        )
+        return f"player_{(ours != theirs).argmax()} has other strategies" * bool(
+            (ours != theirs).any()
+        )
 
     def _describe(self, resource: int) -> str:
         name = self.resources[resource]
         return f"resource {resource}" + ("" if name == resource else f", {name!r}")
 
     def _edited(self, edit: Edit, name: str) -> Self:
-        spaces, space_of = list(self._spaces), self._space_of
+        spaces, given, space_of = list(self._kept), list(self._given), self._space_of
         for index, space in enumerate(spaces if edit.closed else ()):
-            if not (menu := [strategy for strategy in space if edit.closed.isdisjoint(strategy)]):
+            if (left := space._without(edit.closed)) is None:
                 closed = sorted(edit.closed.intersection(space.resources.tolist()))
                 raise InputError(
                     f"closing {' and '.join(map(self._describe, closed))} leaves "
                     f"player_{(space_of == index).argmax()} no strategy"
                 )
-            spaces[index] = ListedSpace(menu, self.num_resources)
+            spaces[index] = left
         if edit.demand_scale != 1:
             wanted = np.bincount(space_of) * edit.demand_scale
-            players = scaled_players(wanted, np.zeros(wanted.size), self.num_resources)
-            spaces = [space for space, count in zip(spaces, players, strict=True) if count]
+            players = scaled_players(wanted, np.zeros(wanted.size))
+            spaces, given = list(compress(spaces, players)), list(compress(given, players))
             space_of = np.repeat(np.arange(len(spaces), dtype=np.int32), players[players > 0])
         game = type(self).__new__(type(self))
         Game.__init__(game, name, self.resources, edit.costs, space_of.size)
-        game._seat(spaces, space_of)
+        game._kept, game._given, game._space_of = tuple(spaces), tuple(given), space_of
+        game._closed = self._closed | edit.closed
         return game
 
 
@@ -94,16 +116,36 @@ def _checked_names(resources: Any, count: int) -> Sequence[Any]:
     return tuple(names)
 
 
-def _check_menu(
-    player: str, menu: Any, num_resources: int, indices: Mapping[Any, int]
-) -> tuple[Strategy, ...]:
-    def index(resource: Any) -> int:
-        if not indices or isinstance(resource, numbers.Number):
-            return operator.index(resource)  # type: ignore[arg-type]
-        if resource not in indices:
-            raise InputError(f"{where}: {unknown('resource', resource, map(str, indices))}")
-        return indices[resource]
+def _index(resource: Any, indices: Mapping[Any, int]) -> int:
+    if not indices or isinstance(resource, numbers.Number):
+        return operator.index(resource)  # type: ignore[arg-type]
+    if resource not in indices:
+        raise unknown("resource", resource, map(str, indices))
+    return indices[resource]
 
+
+def _space_of(
+    player: str, menu: Any, num_resources: int, indices: Mapping[Any, int]
+) -> tuple[Hashable, StrategySpace]:
+    """The space, and a key that is the same for players who can share it."""
+    index = partial(_index, indices=indices)
+    if not isinstance(menu, StrategySpace):
+        checked = _check_menu(player, menu, num_resources, index, bool(indices))
+        return checked, ListedSpace(checked, num_resources)
+    try:
+        space = menu._in_game(num_resources, index)
+    except InputError as error:
+        raise InputError(f"{player}: {error}") from None
+    except TypeError:
+        raise InputError(f"{player}: its resources must be indices, or the game's names") from None
+    if isinstance(space, ListedSpace):
+        return _space_of(player, list(space), num_resources, indices)
+    return digest_of(space) if space.countable else id(space), space
+
+
+def _check_menu(
+    player: str, menu: Any, num_resources: int, index: Callable[[Any], int], named: bool
+) -> tuple[Strategy, ...]:
     positions: dict[Strategy, int] = {}
     for position, given in enumerate(listed(f"the strategies of {player}", menu)):
         where = f"{player}, strategy {position}"
@@ -111,8 +153,10 @@ def _check_menu(
             if isinstance(given, str):
                 raise TypeError
             strategy = tuple(sorted(map(index, given)))
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
         except TypeError:
-            kinds = "names or indices" if indices else "indices"
+            kinds = "names or indices" if named else "indices"
             raise InputError(
                 f"{where}: expected a collection of resource {kinds}, not {given!r}"
             ) from None

@@ -17,7 +17,8 @@ from congestion_env.model.game import Game
 from congestion_env.networks.graphs import GAME, Links, graph_of, links_of
 from congestion_env.networks.roads import Roads
 from congestion_env.networks.rounding import rounding_figures, scaled_players
-from congestion_env.networks.route_sets import DEFAULT_DETOUR, RouteRule, RouteSets, checked_rule
+from congestion_env.networks.route_sets import DEFAULT_DETOUR, RouteRule, Routing, checked_rule
+from congestion_env.spaces.base import StrategySpace
 
 _USUAL_DETOUR, _ONE_VEHICLE = Usual(DEFAULT_DETOUR), Usual(1.0)
 
@@ -82,12 +83,11 @@ class NetworkGame(Game):
 
     Attributes:
         trips: the trips that have players.
-        has_all_routes: whether every player is known to keep every simple route of its trip. If
-            not, the Nash gap over the whole graph can exceed that within the kept routes.
         source: for a game from `load`, what was read; otherwise None.
     """
 
     source: Source | None = None
+    _routing: Routing
 
     def __init__(
         self,
@@ -150,9 +150,12 @@ class NetworkGame(Game):
         weight = positive("vehicles_per_player", vehicles_per_player)
         Game.__init__(self, name, links.names, links.costs, players, weight)
         self._links = dataclasses.replace(links, costs=self.costs)
-        self._unrounded = demand_of(self)
+        self._demand = self._unrounded = _numbered(
+            self._roads, [(*trip[:2], trip.players * weight) for trip in self.trips]
+        )
 
-        self._route_times = times = self._times[:, 1].copy()
+        self._closed = frozenset(np.flatnonzero(~self._roads.open).tolist())
+        self._route_times = times = self._time_alone.copy()
         for link, time in enumerate(links.free_flow_times):
             if time is not None:
                 times[link] = number(f"{self._describe(link)}: free_flow_time", time)
@@ -160,14 +163,38 @@ class NetworkGame(Game):
             self.free_flow = times.copy()
             self.free_flow.flags.writeable = False
         if like and like.trips == self.trips and np.array_equal(like._route_times, times):
-            self.has_all_routes: bool = like.has_all_routes
-            self._seat(like._spaces, like._space_of)
+            self._routing, self._space_of = like._routing, like._space_of
         else:
             self._route(rule)
 
+    @property
+    def has_all_routes(self) -> bool:
+        """Whether every player is known to keep every simple route of its trip.
+
+        If not, the Nash gap over the whole graph can exceed that within the kept routes.
+        """
+        return self._routing.found.complete
+
+    @property
+    def _spaces(self) -> Sequence[StrategySpace]:
+        return self._routing.found.spaces
+
+    def _difference(self, other: Self) -> str:
+        facts = {
+            "trips": lambda game: game.trips,
+            "zones": lambda game: game._roads.zones,
+            "rules for keeping routes": lambda game: (game.detour, game.routes),
+        }
+        return next((f"it has other {k}" for k, of in facts.items() if of(self) != of(other)), "")
+
+    def _repriced(self, other: Self, closed_cost: float) -> Self:
+        game = super()._repriced(other, closed_cost)
+        game._links, game.source = dataclasses.replace(self._links, costs=game.costs), other.source
+        return game
+
     def _route(self, rule: RouteRule) -> None:
-        demand, times = demand_of(self), self._route_times
-        cut_off = np.isinf(self._roads.trip_costs(times, demand.origins, demand.destinations))
+        demand = demand_of(self)
+        cut_off = self._roads.cut_off(demand.origins, demand.destinations)
         if cut_off.any():
             index = int(cut_off.argmax())
             origin, destination, _ = self.trips[index]
@@ -177,12 +204,9 @@ class NetworkGame(Game):
             )
         pairs = list(zip(demand.origins.tolist(), demand.destinations.tolist(), strict=True))
         distinct = {pair: index for index, pair in enumerate(dict.fromkeys(pairs))}
-        sets = RouteSets(self._roads, times, rule)
-        self._seat(
-            sets.spaces(list(distinct)),
-            np.repeat([distinct[pair] for pair in pairs], [trip.players for trip in self.trips]),
-        )
-        self.has_all_routes = sets.complete
+        self._routing = Routing(self._roads, self._route_times, rule, list(distinct))
+        spaces = np.array([distinct[pair] for pair in pairs], np.int32)
+        self._space_of = spaces.repeat([trip.players for trip in self.trips])
 
     def _edited(self, edit: Edit, name: str) -> Self:
         roads, demand, size = self._roads, self._unrounded, self.vehicles_per_player
@@ -194,7 +218,7 @@ class NetworkGame(Game):
         if edit.demand_scale != 1:
             demand = demand._replace(vehicles=demand.vehicles * edit.demand_scale)
             times = self._roads.trip_costs(self._route_times, demand.origins, demand.destinations)
-            players = scaled_players(demand.vehicles / size, times, self.num_resources)
+            players = scaled_players(demand.vehicles / size, times)
             trips = [
                 (a, b, int(n)) for (a, b, _), n in zip(_named(roads, demand), players, strict=True)
             ]
@@ -216,7 +240,7 @@ class NetworkGame(Game):
 
     def _require_routes(self, roads: Roads, closed: Iterable[int]) -> None:
         demand = self._unrounded
-        cut_off = np.isinf(roads.trip_costs(self._route_times, demand.origins, demand.destinations))
+        cut_off = roads.cut_off(demand.origins, demand.destinations)
         if cut_off.any():
             origin, destination, _ = _named(roads, demand)[int(cut_off.argmax())]
             links = ", ".join("{!r} -> {!r}".format(*roads.links[i]) for i in sorted(closed)[:5])
@@ -262,8 +286,7 @@ def published_flows_of(game: Game) -> Floats | None:
 
 def demand_of(game: NetworkGame) -> Demand:
     """The vehicles that the players stand for, trip by trip."""
-    size = game.vehicles_per_player
-    return _numbered(game._roads, [(*trip[:2], trip.players * size) for trip in game.trips])
+    return game._demand
 
 
 def unrounded_demand_of(game: NetworkGame) -> Demand:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
 
 from congestion_env.compiled import Counts, Flags, Floats
 
@@ -66,6 +66,17 @@ class Roads:
         """The least weight from each origin to its destination, both given as node numbers."""
         sources, row = np.unique(origins, return_inverse=True)
         return dijkstra(self.matrix(weights), indices=sources)[row, self.arrival[destinations]]
+
+    def cut_off(self, origins: Counts, destinations: Counts) -> Flags:
+        """For each pair of node numbers, whether no route joins them."""
+        graph, (sources, row) = (
+            self.matrix(np.ones(self.tails.size)),
+            np.unique(origins, return_inverse=True),
+        )
+        reached = np.zeros((sources.size, self.size), bool)
+        for marks, source in zip(reached, sources.tolist(), strict=True):
+            marks[breadth_first_order(graph, source, return_predecessors=False)] = True
+        return ~reached[row, self.arrival[destinations]]
 
     @cached_property
     def is_acyclic(self) -> bool:

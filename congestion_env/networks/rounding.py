@@ -11,6 +11,7 @@ from congestion_env.machine import require_memory
 FEWEST_PLAYERS = 2_000
 MOST_SINGLE_VEHICLES = 5_000
 _ACCEPTED_DRIFT = 0.005
+_BYTES_A_PLAYER = 400  # the least that a run takes: seeds, streams and a row of play
 
 
 def sensible_vehicles_per_player(vehicles: Floats) -> float:
@@ -26,10 +27,14 @@ def sensible_vehicles_per_player(vehicles: Floats) -> float:
     return max(candidate for candidate in candidates if candidate <= most)
 
 
-def scaled_players(wanted: Floats, times: Floats, num_resources: int) -> Counts:
+def require_room_for(players: float) -> None:
+    require_memory(players * _BYTES_A_PLAYER, f"a game of {players:,.0f} players")
+
+
+def scaled_players(wanted: Floats, times: Floats) -> Counts:
     """`round_to_players`, for a game that must fit in memory and have a player."""
     total = wanted.sum()
-    require_memory(total * 8 * num_resources, f"a game of {total:,.0f} players")
+    require_room_for(total)
     players = round_to_players(wanted, times)
     if not players.any():
         raise InputError(f"the whole demand is {total:g} of a player, which leaves no player")

@@ -66,7 +66,8 @@ def play_online(
         seed: fixes the learner and the adversary.
         feedback: "bandit", "semi-bandit" or "full".
         player: whose strategy space to use.
-        most_cost: the most that a resource may cost. The built-in adversaries scale to it.
+        most_cost: the most that a resource may cost, or pay out: costs may have either sign. The
+            built-in adversaries charge from 0 to this.
         learner: the earlier name of `agent`.
     """
     import pandas as pd
@@ -108,7 +109,12 @@ def online_view(
     view = view_of(game, player, feedback=feedback, actions=actions, horizon=rounds, seed=seed)
     bound = most_cost * view.strategies.longest
     return replace(
-        view, num_players=1, free_flow=None, cost_bound=bound, resource_cost_bound=most_cost
+        view,
+        num_players=1,
+        free_flow=None,
+        cost_bound=bound,
+        resource_cost_bound=most_cost,
+        signed_costs=True,
     )
 
 
@@ -142,9 +148,10 @@ def _checked(given: Any, situation: Situation, most_cost: float) -> Floats:
         raise InputError(
             f"round {situation.round}: the adversary must give {size} costs, not {given!r}"
         )
-    if not (sound := (costs >= 0) & (costs <= most_cost)).all():
+    if not (sound := abs(costs) <= most_cost).all():
         raise InputError(
             f"round {situation.round}: the adversary's cost for resource {sound.argmin()} is "
-            f"{costs[sound.argmin()]:g}; it must be from 0 to most_cost={most_cost:g}"
+            f"{costs[sound.argmin()]:g}; it must be from {-most_cost:g} to "
+            f"most_cost={most_cost:g}"
         )
     return costs

@@ -39,7 +39,7 @@ def seat_players(
     times = [_free_flow_time(link, vehicles_per_player) for link in contents.links]
     free_flow = np.minimum([time or 0.0 for time in times], LARGEST_COST)
     trip_times = roads.trip_costs(free_flow, demand.origins, demand.destinations)
-    players = scaled_players(demand.vehicles / vehicles_per_player, trip_times, len(costs))
+    players = scaled_players(demand.vehicles / vehicles_per_player, trip_times)
     trips = [
         (roads.nodes[demand.origins[k]], roads.nodes[demand.destinations[k]], int(players[k]))
         for k in np.flatnonzero(players)
@@ -104,9 +104,7 @@ def _routed(journeys: Journeys, contents: Contents, roads: Roads) -> Demand:
         raise nothing
     origins, destinations = np.array(list(journeys.vehicles)).T
     demand = Demand(origins, destinations, np.array(list(journeys.vehicles.values())))
-    if (
-        cut_off := np.isinf(roads.trip_costs(np.ones(len(roads.links)), origins, destinations))
-    ).any():
+    if (cut_off := roads.cut_off(origins, destinations)).any():
         pair = origins[cut_off][0], destinations[cut_off][0]
         fault = "there is no route from {!r} to {!r}".format(*(roads.nodes[end] for end in pair))
         fault += " that passes through no zone" * bool(roads.zones)

@@ -28,6 +28,8 @@ def run_document(
             "settings": {"game": spec, "game_options": given, **result.settings},
             "game": describe(game),
             "edits": edits,
+            "changes": [{"round": at, "game": one.name} for at, one in result.changes.items()],
+            "closed_cost": result.closed_cost,
             **result.summary(),
             "regret": result.regret,
             "total_cost": result.total_cost,
@@ -69,5 +71,12 @@ def run_table(result: Result) -> TextTable:
         f"{who} on {result.game.name}: {result.game.num_players:,} players, "
         f"{result.rounds:,} rounds, {settings['feedback']} feedback, seed {settings['seed']}"
     )
-    note = ("~ marks a gap from estimated marginals." * bool(mark) + forms_note([form])).strip()
+    note = "~ marks a gap that is an estimate." * bool(mark)
+    if (judged := figures["nash_gap_players"]) < result.game.num_players:
+        note += f" It is over a sample of {judged:,} players, in the traffic of all."
+    for at, game in result.changes.items():
+        note += f" From round {at:,}: {game.name}."
+    if result.closed_cost is not None:
+        note += f" A closed resource costs {figure(result.closed_cost)}."
+    note = (note + forms_note([form])).strip()
     return TextTable(title, [""] * 3, rows, note, range(1, 2))

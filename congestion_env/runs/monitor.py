@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from congestion_env.analysis.gaps import Verdict, judge, least_costs
+from congestion_env.analysis.sampling import Sample
 from congestion_env.compiled import Counts, Floats
 from congestion_env.engine.loop import Engine
 from congestion_env.engine.players import Players
-from congestion_env.model import Game, layout_of
+from congestion_env.model import layout_of
+from congestion_env.scenarios import Timeline
 
 HISTORY_ROWS = 40
 _CHEAP_TO_MEASURE = 20_000  # slots, times the rounds of play that their marginals cost
@@ -23,9 +25,19 @@ KEPT_BYTES = 256 * 2**20
 _SECONDS_BETWEEN_REPORTS = 0.1
 
 
-def log_spaced(rounds: int) -> list[int]:
-    """Up to `HISTORY_ROWS` rounds from the first to the last."""
-    return sorted({*np.geomspace(1, rounds, HISTORY_ROWS).round().astype(int).tolist(), rounds})
+def log_spaced(rounds: int, count: int = HISTORY_ROWS) -> list[int]:
+    """Up to `count` rounds from the first to the last."""
+    return sorted({*np.geomspace(1, rounds, count).round().astype(int).tolist(), rounds})
+
+
+def history_rounds(rounds: int, changes: Iterable[int]) -> list[int]:
+    """Log-spaced from the start, and again from each change, so that a recovery shows."""
+    starts = [0, *(change for change in changes if 0 < change < rounds), rounds]
+    count = max(3 * HISTORY_ROWS // max(len(starts) - 1, 3), 1)
+    stretches = (
+        start + np.array(log_spaced(end - start, count)) for start, end in pairwise(starts)
+    )
+    return np.concatenate(list(stretches)).tolist()
 
 
 def evenly_spread(rounds: int, count: int) -> list[int]:
@@ -50,7 +62,8 @@ def mean_over_rounds(samples: Mapping[int, float]) -> float:
 
 
 class Checkpoint(NamedTuple):
-    """Play up to some round. Flows and costs are means over the last tenth of it."""
+    """Play up to some round. Flows and costs are means over the last tenth of it, or of the
+    rounds since the game last changed."""
 
     flows: Floats
     mean_cost: float
@@ -67,10 +80,11 @@ class Verdicts:
 
     Attributes:
         kept: the marginals of those rounds, for as long as they fit in `most_bytes`.
+        sample: the players that the gaps are over; None for all.
     """
 
-    def __init__(self, game: Game, most_bytes: float) -> None:
-        self._game, self._most_bytes = game, most_bytes
+    def __init__(self, timeline: Timeline, sample: Sample | None, most_bytes: float) -> None:
+        self._timeline, self.sample, self._most_bytes = timeline, sample, most_bytes
         self._waiting: dict[int, Floats] = {}
         self._judged: dict[int, Verdict] = {}
         self.kept: dict[int, Floats] = {}
@@ -79,8 +93,10 @@ class Verdicts:
         if len(self._waiting) * marginals.nbytes > _WAITING_BYTES:
             engine.run([partial(self.at, earlier) for earlier in self._waiting])
         self._waiting[round_] = marginals
-        if len(self.kept) * marginals.nbytes < self._most_bytes:
+        if (len(self.kept) + 1) * marginals.nbytes <= self._most_bytes:
             self.kept[round_] = marginals
+        if self.sample:  # Its marginals are too large to wait.
+            self.at(round_)
 
     @property
     def rounds(self) -> list[int]:
@@ -91,7 +107,8 @@ class Verdicts:
 
     def at(self, round_: int) -> Verdict:
         if round_ in self._waiting:
-            self._judged[round_] = judge(self._game, self._waiting.pop(round_))
+            game = self._timeline.at(round_ - 1)
+            self._judged[round_] = judge(game, self._waiting.pop(round_), self.sample)
         return self._judged[round_]
 
 
@@ -105,6 +122,7 @@ class Trace(NamedTuple):
     verdicts: Verdicts
     even_rounds: list[int]
     exact: bool
+    timeline: Timeline
 
 
 class _Sums(NamedTuple):
@@ -124,19 +142,27 @@ class Monitor:
     """
 
     def __init__(
-        self, game: Game, players: Players, rounds: int, measurements: int | None, groups: Counts
+        self,
+        timeline: Timeline,
+        players: Players,
+        rounds: int,
+        measurements: int | None,
+        sample: Sample | None,
+        groups: Counts,
     ) -> None:
-        self._game, self._layout, self._players = game, layout_of(game), players
+        self._timeline, self._sample, self._players = timeline, sample, players
+        self._game, self._layout = timeline.game, layout_of(timeline.game)
         self._groups, self._stretch = groups, 1
         if measurements is None:
             effort = players.rounds_per_measurement
             cheap = self._layout.starts[-1] * effort <= _CHEAP_TO_MEASURE
             affordable = rounds // (5 * (effort + _ROUNDS_PER_VERDICT))
             measurements = HISTORY_ROWS if cheap else min(max(affordable, 3), HISTORY_ROWS)
-        self._history_rounds = log_spaced(rounds)
+        self._history_rounds = history_rounds(rounds, timeline.changes)
         self._even_rounds = evenly_spread(rounds, min(measurements, rounds))
         last = len(self._history_rounds) - 1
-        picks = np.linspace(last, 0, min(measurements, last + 1)).round().astype(int)
+        count = last + 1 if measurements >= HISTORY_ROWS else min(measurements, last + 1)
+        picks = np.linspace(last, 0, count).round().astype(int)
         self._judged = {*self._even_rounds, *(self._history_rounds[pick] for pick in picks)}
         self._uses = np.zeros(self._layout.starts[-1] if players.unmeasured else 0)
 
@@ -150,12 +176,13 @@ class Monitor:
         ends = {*self._history_rounds, *(self._judged if players.unmeasured else ())}
         opens: dict[int, list[int]] = {}
         for end in ends:
-            opens.setdefault(end - last_tenth(end), []).append(end)
+            opens.setdefault(end - self._window(end), []).append(end)
         earlier: dict[int, _Sums] = {}
-        checkpoints, verdicts = {}, Verdicts(self._game, math.inf if each_round else KEPT_BYTES)
+        checkpoints, timeline = {}, self._timeline
+        verdicts = Verdicts(timeline, self._sample, math.inf if each_round else KEPT_BYTES)
         marginals: Floats = np.zeros(0)
         done = 0
-        for stop in sorted({*ends, *opens, *self._judged, *(r - 1 for r in self._judged)}):
+        for stop in sorted({0, *ends, *opens, *self._judged, *(r - 1 for r in self._judged)}):
             while done < stop:
                 done += self._advance(engine, done, stop - done, each_round)
                 if progress:
@@ -163,17 +190,23 @@ class Monitor:
             now = self._sums(engine)
             if stop in self._judged:
                 if players.unmeasured:
-                    marginals += (now.uses - earlier[stop].uses) / last_tenth(stop)
+                    marginals += (now.uses - earlier[stop].uses) / self._window(stop)
                 verdicts.add(stop, marginals, engine)
             if stop in self._history_rounds:
                 regret = now.paid - least_costs(self._layout, engine.accounts.hindsight)
-                checkpoints[stop] = self._checkpoint(last_tenth(stop), earlier[stop], now, regret)
+                checkpoints[stop] = self._checkpoint(self._window(stop), earlier[stop], now, regret)
             earlier.pop(stop, None)
             earlier.update(dict.fromkeys(opens.get(stop, ()), now))
+            if stop in timeline.changes and stop < self._history_rounds[-1]:
+                engine.change(timeline.changes[stop])
             if stop + 1 in self._judged:
+                del marginals  # Those of a city are large.
                 marginals = engine.marginals()
-        even = self._even_rounds
-        return Trace(now.paid, regret, marginals, checkpoints, verdicts, even, players.exact)
+        rest = self._even_rounds, players.exact and not self._sample, timeline
+        return Trace(now.paid, regret, marginals, checkpoints, verdicts, *rest)
+
+    def _window(self, end: int) -> int:
+        return last_tenth(end - self._timeline.since(end - 1))
 
     def _advance(
         self, engine: Engine, done: int, most: int, each_round: Callable[[int], None] | None

@@ -4,9 +4,11 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from congestion_env.analysis.gaps import Verdict, flow_error, traffic_gap
 from congestion_env.checks import InputError, whole_number
-from congestion_env.compiled import Floats, Indices
+from congestion_env.compiled import Counts, Floats, Indices
 from congestion_env.model import Game, layout_of
 from congestion_env.model.network import NetworkGame, published_flows_of
 from congestion_env.runs.monitor import KEPT_BYTES, Trace, mean_over_rounds
@@ -29,10 +31,13 @@ class Recording(NamedTuple):
 
 
 class Result:
-    """What `simulate` returns. The costly figures are worked out when they are first asked for.
+    """What `simulate` returns. The costly metrics are worked out when they are first asked for.
 
     Attributes:
-        game: the game that was played.
+        game: the game that was played, as it was before any changes.
+        changes: the game that came into force at each round, counted from 0. Gaps are against the
+            game in force, and "the last tenth" is of the rounds since the last change.
+        closed_cost: what a closed resource cost; None if none was closed.
         settings: the agents' labels, and the other arguments that fix the run.
         form: that of a published algorithm, and otherwise empty; or a list with each player's.
         regret: (n,) cost paid, minus that of the best fixed strategy in hindsight.
@@ -41,7 +46,8 @@ class Result:
         mean_cost: mean cost of a player in a round, over that same tenth, tolls included.
         mean_time: the same without tolls.
         revenue: the tolls that all vehicles pay in a round, over that same tenth.
-        nash_gap_exact: False if some marginals were estimated, from samples or from frequencies.
+        nash_gap_exact: False if some marginals were estimated, from samples or from frequencies,
+            or if only a sample of the players was judged.
         seconds: the time taken, without compilation.
         recording: every round's play, with `record=True`; otherwise None.
     """
@@ -59,11 +65,19 @@ class Result:
         self.rounds: int = settings["rounds"]
         self.form, self._trace = form, trace
         self._last = trace.checkpoints[self.rounds]
-        # Copies, so that changing one leaves the figures that are worked out later as they were.
+        # Copies, so that changing one leaves the metrics that are worked out later as they were.
         self.regret, self.total_cost = trace.regret.copy(), trace.paid.copy()
         self.flows, self.mean_cost = self._last.flows.copy(), self._last.mean_cost
         self.mean_time, self.revenue = self._last.mean_time, self._last.revenue
-        self.nash_gap_exact = trace.exact
+        self.nash_gap_exact, self.closed_cost = trace.exact, trace.timeline.closed_cost
+        self.changes = {at: one for at, one in trace.timeline.changes.items() if at < self.rounds}
+        self._final_game = trace.timeline.at(self.rounds - 1)
+
+    @property
+    def nash_gap_players(self) -> Counts:
+        """The players over whom the Nash gap is the largest gain: all, or a large game's sample."""
+        sample = self._trace.verdicts.sample
+        return sample.players.copy() if sample else np.arange(self.game.num_players)
 
     @cached_property
     def marginals(self) -> Floats:
@@ -154,13 +168,13 @@ class Result:
         None unless the game is a network.
         """
         if isinstance(self.game, NetworkGame):
-            return traffic_gap(self.game, self._last.flows)
+            return traffic_gap(self._final_game, self._last.flows)
         return None
 
     @property
     def flow_error(self) -> float | None:
         """Σ|flows − published| / Σ published, if a flow file lay beside the network."""
-        published = published_flows_of(self.game)
+        published = published_flows_of(self._final_game)
         return None if published is None else flow_error(self._last.flows, published)
 
     @cached_property
@@ -172,11 +186,11 @@ class Result:
         """
         from congestion_env.analysis.wardrop import system_optimum
 
-        return self.mean_time / (system_optimum(self.game).mean_time or math.nan)
+        return self.mean_time / (system_optimum(self._final_game).mean_time or math.nan)
 
     @cached_property
     def history(self) -> "pd.DataFrame":
-        """The figures as they stood at log-spaced rounds.
+        """The metrics as they stood at rounds that are log-spaced from the start and each change.
 
         On a large game the Nash gap and potential are worked out for some rows only, and are NaN
         in the others.
@@ -197,7 +211,8 @@ class Result:
                 "potential": verdict.potential,
             }
             if isinstance(self.game, NetworkGame):
-                row["traffic_gap"] = traffic_gap(self.game, checkpoint.flows)
+                game = self._trace.timeline.at(round_ - 1)
+                row["traffic_gap"] = traffic_gap(game, checkpoint.flows)
                 row["whole_graph_nash_gap"] = verdict.whole_graph_nash_gap
                 row["whole_graph_relative_nash_gap"] = verdict.whole_graph_relative_nash_gap
             row |= {"mean_time": checkpoint.mean_time, "revenue": checkpoint.revenue}
@@ -215,6 +230,7 @@ class Result:
             "mean_nash_gap": self.mean_nash_gap,
             "nash_gap_exact": self.nash_gap_exact,
             "nash_gap_samples": len(self._trace.verdicts.rounds),
+            "nash_gap_players": self.nash_gap_players.size,
             "mean_regret": self._last.mean_regret,
             "max_regret": self._last.max_regret,
             "mean_cost": self.mean_cost,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from congestion_env.analysis.gaps import wider_routes
+from congestion_env.analysis.sampling import sample_players
 from congestion_env.checks import InputError, flag, released_spelling, whole_number
 from congestion_env.compiled import Counts
 from congestion_env.compiled.numba_internals import compiling_seconds
@@ -16,20 +17,27 @@ from congestion_env.compiled.streams import player_seeds
 from congestion_env.engine.loop import Engine
 from congestion_env.engine.players import Players
 from congestion_env.interface.agent import Learner
-from congestion_env.interface.lookup import factories_for, label_of
+from congestion_env.interface.lookup import label_of, lineup_of
 from congestion_env.machine import require_memory
 from congestion_env.model import Game, NetworkGame, layout_of
-from congestion_env.readers.find import GameLike, find_game
 from congestion_env.runs.monitor import Monitor
 from congestion_env.runs.result import Recording, Result, trace_of
+from congestion_env.scenarios import (
+    Changes,
+    Games,
+    find_scenario,
+    timeline_of,
+    warn_of_late_changes,
+)
 
 MOST_ROUNDS = 10**12
-# Accounts, the analysis and its index: about this many numbers for each player's each slot.
-_BYTES_A_SLOT = 12 * 8
+# For each slot of each player: costs, accounts, marginals, a small learner's state, and the
+# analysis of all the players or of a sample.
+_NUMBERS_A_SLOT = 14, 8
 
 
 def simulate(
-    game: GameLike,
+    game: Games,
     agents: Learner | Iterable[Learner] = "bgd-ce",
     rounds: int = 10_000,
     seed: int | None = None,
@@ -39,16 +47,20 @@ def simulate(
     workers: int | None = None,
     measurements: int | None = None,
     progress: Callable[[int, int], None] | None = None,
+    changes: Changes = None,
+    closed_cost: float | None = None,
+    gap_players: int | None = None,
     learners: Learner | Iterable[Learner] | None = None,
 ) -> Result:
     """Let `agents` play `game`. The play is that of the act/observe loop with the same seed.
 
     Args:
-        game: a game, a built-in's name with options, or the path of a network.
+        game: a game, a built-in's name with options, or the path of a network; or a function that
+            draws a game from a numpy `Generator`, which the seed fixes.
         agents: a name, a class, any callable of `(view, seed=...)`, or a list with one of
             those for each player.
         rounds: how many rounds to play; the agents see it as their horizon.
-        seed: fixes the run. If None, one is drawn, and kept in the result's `settings`.
+        seed: random seed. If None, one is drawn, and kept in the result's `settings`.
         feedback: "bandit", "semi-bandit" or "full".
         record: keep every round's play, in the result's `recording`.
         workers: the most threads to use; by default all cores, if the game is large enough to
@@ -56,10 +68,16 @@ def simulate(
         measurements: at how many rounds the Nash gap is worked out, for its mean and again for
             the history. By default 40, and as few as 3 where that would dominate the run.
         progress: called now and then with the number of rounds played, and the number in all.
+        changes: `{round: game}`. From that round on, counted from 0, the costs are that game's.
+            Or a function that makes such a dict from the game that is played.
+        closed_cost: what a resource costs while a change has it closed. By default ten times the
+            most that any player pays at a pure equilibrium, before or after the closures.
+        gap_players: work out the Nash gap over so many players, evenly spread. By default all, or
+            10,000 in a game whose players can use more than ten million resources between them.
         learners: the earlier name of `agents`.
     """
     result = run(
-        game := find_game(game),
+        game := find_scenario(game, changes, closed_cost),
         agents if learners is None else released_spelling("agents", agents, learners),
         rounds,
         seed,
@@ -68,7 +86,9 @@ def simulate(
         workers=workers,
         measurements=measurements,
         progress=progress,
+        gap_players=gap_players,
     )
+    warn_of_late_changes(game, result.rounds)
     restricted = isinstance(game, NetworkGame) and not game.has_all_routes
     if restricted and (advice := wider_routes(game, trace_of(result).verdicts.at(result.rounds))):
         warnings.warn(advice, stacklevel=2)
@@ -87,35 +107,37 @@ def run(
     workers: int | None = None,
     measurements: int | None = None,
     progress: Callable[[int, int], None] | None = None,
+    gap_players: int | None = None,
 ) -> Result:
     """`simulate`, with cost and regret also followed for each group of players."""
     rounds, seed = checked_rounds(rounds), checked_seed(seed)
     workers = None if workers is None else whole_number("workers", workers)
     measurements = None if measurements is None else whole_number("measurements", measurements)
+    gap_players = None if gap_players is None else whole_number("gap_players", gap_players)
     if isinstance(learners, Iterator):
         learners = list(learners)
     groups = np.zeros(game.num_players, np.int64) if groups is None else groups
-    factories = factories_for(learners, game.num_players)
+    lineup, timeline = lineup_of(learners, np.arange(game.num_players)), timeline_of(game, seed)
+    game = timeline.game
     settings: dict[str, Any] = {
         **dict.fromkeys(("agents", "learners"), _labels(learners)),
         "rounds": rounds,
         "seed": seed,
         "feedback": feedback,
         "measurements": measurements,
-    }
+    } | ({} if gap_players is None else {"gap_players": gap_players})
     started = time.perf_counter()
     with compiling_seconds() as compiling:
-        require_memory(_BYTES_A_SLOT * layout_of(game).starts[-1], "measuring the run")
+        slots, sample = layout_of(game).starts[-1], sample_players(game, gap_players)
+        tables = len({id(one) for one in timeline.changes.values()})
+        require_memory(8 * slots * (_NUMBERS_A_SLOT[bool(sample)] + tables), "measuring the run")
         recording = _new_recording(game, rounds) if flag("record", record) else None
-        seeds = player_seeds(seed, game.num_players)
-        players = Players(game, dict(enumerate(factories)), seeds, feedback, rounds)
-        forms = list(players.forms.values())
-        form = forms[0] if isinstance(settings["agents"], str) else forms
-        with Engine(game, players, feedback, workers) as engine:
+        players = Players(timeline.known, lineup, seed, feedback, rounds)
+        form = players.forms()[0] if isinstance(settings["agents"], str) else players.forms()
+        with Engine(game, players, feedback, workers, seed) as engine:
             recorder = _recorder(game, players, engine, recording) if recording else None
-            trace = Monitor(game, players, rounds, measurements, groups).run(
-                engine, recorder, progress
-            )
+            monitor = Monitor(timeline, players, rounds, measurements, sample, groups)
+            trace = monitor.run(engine, recorder, progress)
     return Result(
         game, settings, form, trace, time.perf_counter() - started - compiling(), recording
     )

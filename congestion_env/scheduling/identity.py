@@ -13,17 +13,20 @@ import sys
 import sysconfig
 import threading
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from types import CodeType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from congestion_env.compiled import Floats
+from congestion_env.costs.tolls import taken_apart
 from congestion_env.engine.compiled_agent import CompiledAgent, play_version
 from congestion_env.interface.agent import Factory
 from congestion_env.interface.lookup import label_of, unwrapped
 from congestion_env.model import Game, has_tolls, layout_of
-from congestion_env.spaces.base import dag_of
+from congestion_env.model.game import noise_of, whole_row
+from congestion_env.scenarios import landmarks_of
 
 _OURS = ("congestion_env", "agents", "baselines")
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
@@ -221,14 +224,18 @@ def literals_of(function: Any) -> list[Any]:
 
 def game_digests(game: Game) -> dict[str, str]:
     """A `digest` of all that affects play, and if there are tolls one of the `times`."""
-    layout = layout_of(game)
+    layout, noise = layout_of(game), noise_of(game)
+    rows = (whole_row(game, cost)[1:] for cost in game.costs)
     digest = _of_rows(
-        [*layout.table[:, 1:], np.zeros(0) if game.free_flow is None else game.free_flow]
+        chain(rows, [np.zeros(0) if game.free_flow is None else game.free_flow, noise])
     )
-    for array in (layout.space_of, *(part for space in layout.spaces for part in dag_of(space))):
+    for array in chain([layout.space_of], *(space._definition() for space in layout.spaces)):
         digest.update(array.tobytes())
     digest.update(repr(game.vehicles_per_player).encode())
-    times = _of_rows(layout.times[:, 1:]).hexdigest()[:32] if has_tolls(game) else ""
+    for round_, other in landmarks_of(game):
+        digest.update(repr((round_, game_digests(other))).encode())
+    rows = (whole_row(game, taken_apart(cost).time)[1:] for cost in game.costs)
+    times = _of_rows(rows).hexdigest()[:32] if has_tolls(game) else ""
     return {"digest": digest.hexdigest()[:32], "times": times}
 
 

@@ -1,1 +1,8 @@
-"""Strategy spaces, and the DAG that each is to a kernel."""
+"""Families of strategies, which `CongestionGame` takes in place of a player's list."""
+
+from congestion_env.spaces.oracle import Oracle
+from congestion_env.spaces.polytope import Polytope
+from congestion_env.spaces.subsets import Subsets
+from congestion_env.spaces.trees import SpanningTrees
+
+__all__ = ["Oracle", "Polytope", "SpanningTrees", "Subsets"]

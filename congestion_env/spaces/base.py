@@ -1,36 +1,39 @@
-"""Strategy spaces: the routes of a DAG, never enumerated, and listed sets of resources."""
+"""What every strategy space offers: to users, and to the learners and kernels that play in it."""
 
 import math
 import operator
-from abc import ABC, abstractmethod
-from bisect import bisect_right
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from hashlib import sha256
-from itertools import pairwise
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from congestion_env.checks import InputError
 from congestion_env.compiled import Floats, Indices
-from congestion_env.spaces.dag import Dag, find_cheapest, new_search, tails_of, walk_marginals
+from congestion_env.compiled.packed import Address
+from congestion_env.spaces.dag import Dag, Search, new_search, tails_of, walk_marginals
+from congestion_env.spaces.family import Family, find_cheapest
 
 Strategy: TypeAlias = tuple[int, ...]
 Derived = TypeVar("Derived")
 
-_SKIPPED = operator.itemgetter(2)
+_NO_ARCS = np.zeros(0, np.int32)
 
 
-class StrategySpace(ABC):
+class StrategySpace:
     """The strategies open to a player. A strategy is a tuple of resource indices.
 
     Where a strategy is an argument, its resources may come in any order.
     """
 
-    def __init__(self, dag: Dag, num_resources: int) -> None:
-        self._dag = dag
+    # A subclass has a DAG, in which paths are in the order of their indices, or a solver, or both.
+    _search_size = 0
+    _calls_python = False
+
+    def __init__(self, resources: Indices, num_resources: int) -> None:
+        self._resources = resources
         self._num_resources = num_resources
         self._derived: dict[tuple[Any, ...], Any] = {}
 
@@ -47,12 +50,18 @@ class StrategySpace(ABC):
     @cached_property
     def _resource_bytes(self) -> bytes:
         """Kernels index by the resources, so callers get a copy that cannot be written to."""
-        return self._dag.resources.tobytes()
+        return self._resources.tobytes()
+
+    @property
+    def countable(self) -> bool:
+        """Whether strategies have a `count` and indices. A polytope's and an oracle's do not."""
+        return True
 
     @property
     def count(self) -> int:
         """The number of strategies, exact however large."""
-        return self._ranking[0][0]
+        self._require_countable()
+        return self._count()
 
     @property
     def longest(self) -> int:
@@ -61,12 +70,12 @@ class StrategySpace(ABC):
 
     @cached_property
     def _longest(self) -> int:
-        return len(self._cheapest_slots(np.full(self._dag.resources.size, -1.0)))
+        return len(self._cheapest_slots(np.full(self._resources.size, -1.0)))
 
     def cheapest(self, costs: ArrayLike) -> Strategy:
         """The strategy of least total cost, given one cost of any sign for each resource.
 
-        Of equally cheap strategies it is the one with the lowest index.
+        Of equally cheap strategies it is the one with the lowest index, where there are indices.
         """
         try:
             values = np.asarray(costs, np.float64)
@@ -77,10 +86,10 @@ class StrategySpace(ABC):
                 f"expected one cost for each of {self.num_resources} resources, "
                 f"not an array of shape {values.shape}"
             )
-        usable = values[self._dag.resources]
+        usable = values[self._resources]
         if np.isnan(usable).any():
             raise InputError(f"the cost of resource {np.isnan(values).argmax()} is NaN")
-        return tuple(self._dag.resources[self._cheapest_slots(usable)].tolist())
+        return tuple(self._resources[self._cheapest_slots(usable)].tolist())
 
     def from_index(self, index: int) -> Strategy:
         """Strategy number `index`, counted from 0."""
@@ -96,39 +105,54 @@ class StrategySpace(ABC):
 
     def index_of(self, strategy: Iterable[int]) -> int:
         """The inverse of `from_index`."""
-        index = self._find(strategy)
-        if index is None:
+        self._require_countable()
+        resources = _distinct(strategy)
+        if resources is None or (index := self._rank(resources)) is None:
             raise InputError(f"{strategy!r} is not one of this player's strategies")
         return index
 
     def __contains__(self, strategy: object) -> bool:
-        return self._find(strategy) is not None
+        return (resources := _distinct(strategy)) is not None and self._has(resources)
 
     def __iter__(self) -> Iterator[Strategy]:
         return map(self._unrank, range(self.count))
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {in_words(self.count)} strategies>"
+        return f"<{type(self).__name__} of {size_in_words(self)} strategies>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_derived": {}}
+        local = ("_family", "_solver", "_lock")  # These hold only in this process.
+        return {key: value for key, value in vars(self).items() if key not in local} | {
+            "_derived": {}
+        }
 
-    def _find(self, strategy: Any) -> int | None:
-        try:
-            resources = list(map(operator.index, strategy))
-        except TypeError:
-            return None
-        distinct = frozenset(resources)
-        return self._rank(distinct) if len(distinct) == len(resources) else None
+    def _require_countable(self) -> None:
+        if not self.countable:
+            raise InputError(
+                f"the strategies of this {type(self).__name__} cannot be counted or numbered; "
+                'use actions="vector", and cheapest() to find one'
+            )
+
+    @cached_property
+    def _dag(self) -> Dag | None:
+        return None
+
+    @cached_property
+    def _family(self) -> Family:
+        return Family(dag_of(self), np.zeros(1, np.int64), _NO_ARCS)
+
+    def _solved_by(self, address: Callable[[], int], data: ArrayLike = ()) -> Family:
+        dag = Dag(_NO_ARCS, _NO_ARCS, _NO_ARCS, self._resources)
+        return Family(dag, Address.of(address), np.array(data, np.int32))
 
     def _cheapest_slots(self, costs: Floats) -> Indices:
-        search = new_search(self._dag.first.size)
-        return search.path[: find_cheapest(self._dag, costs, search)]
+        search = search_for(self)
+        return search.path[: find_cheapest(self._family, costs, search)]
 
     @cached_property
     def _ranking(self) -> tuple[list[int], list[int]]:
         """The paths from each node, and for each arc those that leave its tail by earlier arcs."""
-        first, head = self._dag.first.tolist(), self._dag.head.tolist()
+        first, head = dag_of(self).first.tolist(), dag_of(self).head.tolist()
         onward = [0] * (len(first) - 1) + [1]
         skipped = [0] * len(head)
         for node in reversed(range(len(first) - 1)):
@@ -137,93 +161,49 @@ class StrategySpace(ABC):
                 onward[node] += onward[head[arc]]
         return onward, skipped
 
-    @abstractmethod
-    def _unrank(self, index: int) -> Strategy: ...
+    def _count(self) -> int:
+        return self._ranking[0][0]
 
-    @abstractmethod
-    def _rank(self, resources: frozenset[int]) -> int | None: ...
+    def _log_count(self) -> float:
+        return math.log(self.count)
 
-    @abstractmethod
-    def _rank_slots(self, slots: Indices) -> int: ...
-
-
-class RouteSpace(StrategySpace):
-    """The routes through a DAG, each in travel order, and numbered in lexicographic order.
-
-    Nodes are 0, 1, ... in topological order, from the origin to the destination.
-    """
-
-    def __init__(
-        self, tails: ArrayLike, heads: ArrayLike, links: ArrayLike, num_resources: int
-    ) -> None:
-        tails, heads, links = (np.asarray(array, np.int32) for array in (tails, heads, links))
-        order = np.lexsort((links, tails))
-        first = np.searchsorted(tails[order], np.arange(heads.max() + 1)).astype(np.int32)
-        slots = np.arange(links.size, dtype=np.int32)
-        super().__init__(Dag(first, heads[order], slots, links[order]), num_resources)
-
-    @cached_property
-    def _exits(self) -> list[list[tuple[int, int, int]]]:
-        """For each node, its arcs as (resource, head, routes skipped)."""
-        dag = self._dag
-        arcs = list(zip(dag.resources.tolist(), dag.head.tolist(), self._ranking[1], strict=True))
-        return [arcs[start:end] for start, end in pairwise(dag.first.tolist())] + [[]]
+    def _has(self, resources: frozenset[int]) -> bool:
+        return self._rank(resources) is not None
 
     def _unrank(self, index: int) -> Strategy:
-        route, node = [], 0
-        while exits := self._exits[node]:
-            resource, node, skipped = exits[bisect_right(exits, index, key=_SKIPPED) - 1]
-            route.append(resource)
-            index -= skipped
-        return tuple(route)
+        raise NotImplementedError
 
     def _rank(self, resources: frozenset[int]) -> int | None:
-        exits, index, node = self._exits, 0, 0
-        for _ in resources:
-            for resource, head, skipped in exits[node]:
-                if resource in resources:
-                    index, node = index + skipped, head
-                    break
-            else:
-                return None
-        return None if exits[node] else index
+        raise NotImplementedError
 
-    def _rank_slots(self, slots: Indices) -> int:
-        return sum(map(self._ranking[1].__getitem__, slots.tolist()))
+    def _rank_slots(self, slots: Indices) -> int | None:
+        return self._rank(frozenset(self._resources[slots].tolist()))
 
+    def _without(self, closed: frozenset[int]) -> "StrategySpace | None":
+        """The strategies that use none of these resources; None if there are none."""
+        raise NotImplementedError
 
-class ListedSpace(StrategySpace):
-    """Distinct, non-empty strategies, numbered as listed. Each keeps the order of its resources."""
+    def _in_game(self, num_resources: int, index: Callable[[Any], int]) -> "StrategySpace":
+        """This space among a game's resources. `index` gives that of a name."""
+        if self.num_resources != num_resources:
+            raise InputError(
+                f"its {type(self).__name__} is over {self.num_resources} resources, "
+                f"but there are costs for {num_resources}"
+            )
+        return self
 
-    def __init__(self, strategies: Collection[Strategy], num_resources: int) -> None:
-        self._strategies = list(strategies)
-        self._indices = {frozenset(strategy): i for i, strategy in enumerate(strategies)}
-        super().__init__(_separate_paths(self._strategies), num_resources)
-
-    def _unrank(self, index: int) -> Strategy:
-        return self._strategies[index]
-
-    def _rank(self, resources: frozenset[int]) -> int | None:
-        return self._indices.get(resources)
-
-    def _rank_slots(self, slots: Indices) -> int:
-        return self._indices[frozenset(self._dag.resources[slots].tolist())]
+    def _definition(self) -> Iterable[NDArray[Any]]:
+        """Arrays that tell it from any other space."""
+        return dag_of(self)
 
 
-def _separate_paths(strategies: list[Strategy]) -> Dag:
-    """A DAG with one path for each strategy, which meet only at their ends."""
-    lengths = np.array([len(strategy) for strategy in strategies])
-    resources, slots = np.unique(np.concatenate(strategies), return_inverse=True)
-    ends = lengths.cumsum()
-    opens = np.zeros(slots.size, bool)
-    opens[ends - lengths] = True
-    # Each arc that opens no strategy leaves a node of its own.
-    tails = np.where(opens, 0, np.cumsum(~opens))
-    heads = np.roll(tails, -1)
-    heads[ends - 1] = tails.max() + 1
-    order = np.argsort(tails, kind="stable")
-    first = np.searchsorted(tails[order], np.arange(heads.max() + 1))
-    return Dag(*(a.astype(np.int32) for a in (first, heads[order], slots[order], resources)))
+def _distinct(strategy: Any) -> frozenset[int] | None:
+    try:
+        resources = list(map(operator.index, strategy))
+    except TypeError:
+        return None
+    distinct = frozenset(resources)
+    return distinct if len(distinct) == len(resources) else None
 
 
 def in_words(count: int) -> str:
@@ -231,16 +211,63 @@ def in_words(count: int) -> str:
     return f"{count:,}" if count < 10**15 else f"about 10^{math.log10(count):.0f}"
 
 
+def size_in_words(space: StrategySpace) -> str:
+    if not space.countable:
+        return "an unknown number of"
+    if (digits := space._log_count() / math.log(10)) > 16:
+        return f"about 10^{digits:.0f}"
+    return in_words(space.count)
+
+
 # What learners and kernels need beyond the public operations.
 
 
+def has_dag(space: StrategySpace) -> bool:
+    return space._dag is not None
+
+
 def dag_of(space: StrategySpace) -> Dag:
+    if space._dag is None:
+        raise InputError(f"{space!r} has no small DAG of its strategies")
     return space._dag
+
+
+def family_of(space: StrategySpace) -> Family:
+    return space._family
+
+
+def search_size(space: StrategySpace) -> int:
+    return space._search_size or dag_of(space).first.size
+
+
+def search_for(space: StrategySpace) -> Search:
+    return new_search(search_size(space))
+
+
+def cheapest_slots(space: StrategySpace, costs: Floats) -> Indices:
+    """The cheapest strategy under `costs`, which are by slot."""
+    return space._cheapest_slots(np.ascontiguousarray(costs, np.float64))
+
+
+def digest_of(space: StrategySpace) -> str:
+    parts = (sha256(array.tobytes()).digest() for array in space._definition())
+    return sha256(b"".join(parts)).hexdigest()
+
+
+def log_count(space: StrategySpace) -> float:
+    """The logarithm of the number of strategies, or of a bound where they cannot be counted."""
+    return space._log_count()
+
+
+def count_up_to(space: StrategySpace, most: int) -> int:
+    """The number of strategies if that is known to be below `most`, and otherwise `most`."""
+    few = space.countable and space._log_count() < math.log(most) + 1
+    return min(space.count, most) if few else most
 
 
 def index_of_slots(space: StrategySpace, slots: Indices) -> int:
     """The index of a path that a kernel drew, which therefore needs no checking."""
-    return space._rank_slots(slots)
+    return cast(int, space._rank_slots(slots))
 
 
 def skipped_paths(space: StrategySpace) -> list[int]:
@@ -250,7 +277,7 @@ def skipped_paths(space: StrategySpace) -> list[int]:
 
 def uniform_chances(space: StrategySpace) -> Floats:
     """For each arc, the chance of leaving by it that makes all strategies equally likely."""
-    onward, dag = space._ranking[0], space._dag
+    onward, dag = space._ranking[0], dag_of(space)
     # Dividing Python's integers is exact to rounding, even past the range of a float.
     ends = zip(tails_of(dag).tolist(), dag.head.tolist(), strict=True)
     return np.array([onward[head] / onward[tail] for tail, head in ends])
@@ -258,9 +285,24 @@ def uniform_chances(space: StrategySpace) -> Floats:
 
 def uniform_marginals(space: StrategySpace) -> Floats:
     """By slot, the share of all strategies that use it."""
-    marginals, reach = np.zeros(space.resources.size), np.zeros(space._dag.first.size)
-    walk_marginals(space._dag, uniform_chances(space), reach, marginals)
+    marginals, reach = np.zeros(space.resources.size), np.zeros(dag_of(space).first.size)
+    walk_marginals(dag_of(space), uniform_chances(space), reach, marginals)
     return marginals
+
+
+def random_strategies(space: StrategySpace, count: int) -> Iterator[Indices]:
+    """The slots of the cheapest strategies under random costs, the same in every run."""
+    rng = np.random.default_rng(0)
+    for _ in range(count):
+        yield cheapest_slots(space, rng.uniform(-1.0, 1.0, space.resources.size))
+
+
+def central_marginals(space: StrategySpace) -> Floats:
+    """By slot, those of uniform play; without a DAG, those of a sample of `random_strategies`."""
+    if has_dag(space):
+        return uniform_marginals(space)
+    slots, draws = space.resources.size, 100 + 4 * space.resources.size
+    return np.bincount(np.concatenate([*random_strategies(space, draws)]), minlength=slots) / draws
 
 
 def derived(space: StrategySpace, build: Callable[..., Derived], *arguments: Any) -> Derived:

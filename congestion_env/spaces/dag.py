@@ -1,4 +1,4 @@
-"""The form that every strategy space takes in compiled code: the paths through a DAG.
+"""Strategies as the paths through a DAG, in compiled code.
 
 A space numbers the resources that it can use from 0; these local numbers are *slots*. Each arc
 carries one slot, and a strategy is the slots along a path from the first node to the last. For a
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from congestion_env.compiled import Counts, Floats, Indices, inline, kernel, span, step
+from congestion_env.compiled import Counts, Floats, Indices, inline, span, step
 from congestion_env.compiled.streams import Stream, uniform, weighted
 from congestion_env.compiled.vectors import fill, unsigned
 
@@ -25,7 +25,7 @@ class Dag(NamedTuple):
 
 
 class Search(NamedTuple):
-    """Room for a search of any DAG up to some size."""
+    """Room for a search of any space up to some size. To a solver, the first two are scratch."""
 
     distance: Floats  # (nodes,) cost from each node to the last
     choice: Indices  # (nodes,) the arc that attains it
@@ -63,7 +63,7 @@ def fullest_arc(dag: Dag, node: int, flow: Floats) -> int:
 
 
 @step
-def least_cost(dag: Dag, costs: Floats, search: Search) -> float:
+def shortest_distance(dag: Dag, costs: Floats, search: Search) -> float:
     """The cost of the cheapest strategy under `costs` (by slot). Of equals, the first wins."""
     distance, choice = search.distance, search.choice
     distance[last_node(dag)] = 0.0
@@ -88,18 +88,6 @@ def follow(dag: Dag, choice: Indices, path: Indices) -> int:
         node = dag.head[arc]
         length += 1
     return length
-
-
-@inline
-def cheapest(dag: Dag, costs: Floats, search: Search, path: Indices) -> int:
-    """Write the cheapest strategy to `path`, and return its length."""
-    least_cost(dag, costs, search)
-    return follow(dag, search.choice, path)
-
-
-@kernel
-def find_cheapest(dag: Dag, costs: Floats, search: Search) -> int:
-    return cheapest(dag, costs, search, search.path)
 
 
 @step

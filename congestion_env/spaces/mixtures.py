@@ -3,7 +3,8 @@
 import numpy as np
 
 from congestion_env.compiled import Floats
-from congestion_env.spaces.base import RouteSpace, Strategy, StrategySpace, dag_of
+from congestion_env.spaces.base import Strategy, StrategySpace, cheapest_slots, dag_of
+from congestion_env.spaces.paths import RouteSpace
 
 _NEGLIGIBLE = 1e-13
 
@@ -37,9 +38,21 @@ def _peeled(space: StrategySpace, flow: Floats) -> list[tuple[Strategy, float]]:
 
 
 def _fitted(space: StrategySpace, marginals: Floats) -> list[tuple[Strategy, float]]:
+    """Non-negative least squares, which asks the space for the strategy that it lacks most."""
     from scipy.optimize import nnls  # Slow to import, and seldom needed.
 
-    strategies = list(space)
-    uses = np.array([[*np.isin(space.resources, strategy), True] for strategy in strategies], float)
-    weights = nnls(uses.T, np.append(marginals, 1.0), maxiter=30 * sum(uses.shape))[0].tolist()
-    return [part for part in zip(strategies, weights, strict=True) if part[1] > _NEGLIGIBLE]
+    target = np.append(marginals, 1.0)
+    uses, weights, lacking = np.zeros((0, target.size)), np.zeros(0), target
+    for _ in range(100 + 50 * target.size):
+        newcomer = np.zeros(target.size)
+        newcomer[[*cheapest_slots(space, -lacking[:-1]), -1]] = 1.0
+        if newcomer @ lacking <= _NEGLIGIBLE or (uses == newcomer).all(axis=1).any():
+            break
+        uses = np.vstack([uses, newcomer])
+        weights = nnls(uses.T, target, maxiter=30 * sum(uses.shape))[0]
+        uses, weights = uses[weights > _NEGLIGIBLE], weights[weights > _NEGLIGIBLE]
+        lacking = target - weights @ uses
+    # As the space itself writes them: a listed route keeps its order of travel.
+    slots = [cheapest_slots(space, 1.0 - 2.0 * row[:-1]) for row in uses]
+    strategies = [tuple(space.resources[path].tolist()) for path in slots]
+    return list(zip(strategies, weights.tolist(), strict=True))

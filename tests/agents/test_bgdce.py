@@ -16,7 +16,7 @@ from congestion_env.geometry.decomposition import empty_decomposition
 from congestion_env.geometry.estimator import estimator_workspace, unit_estimate
 from congestion_env.geometry.projection import project, projection_workspace
 from congestion_env.geometry.spanner import basis_matrix, spanner_of
-from congestion_env.spaces.base import dag_of
+from congestion_env.spaces.base import family_of
 from tests.geometry import PRECISE, agrees_with_solver, alphas_of, elements_of, routes_in
 from tests.helpers import (
     play_against,
@@ -81,8 +81,8 @@ def test_the_listed_spanner_is_barycentric(seed):
     assert np.linalg.matrix_rank(alphas) == alphas.shape[1]
 
 
-def project_once(mixtures, dag, spanner, target, point, workspaces):
-    project(mixtures[0], dag, spanner, target, point, workspaces[0])
+def project_once(mixtures, family, spanner, target, point, workspaces):
+    project(mixtures[0], family, spanner, target, point, workspaces[0])
 
 
 COMPILED = numba.njit(project_once)
@@ -110,11 +110,11 @@ def test_projection_agrees_with_cvxpy_from_warm_starts(seed):
         else random_game(seed)
     )
     space = game.strategies(0)
-    dag, spanner = dag_of(space), spanner_of(space)
+    family, spanner = family_of(space), spanner_of(space)
     alphas, size = alphas_of(space, spanner), spanner.origin.size
     mixtures, workspaces = (
         Packed([empty_decomposition(spanner)]),
-        Packed([projection_workspace(dag, spanner)]),
+        Packed([projection_workspace(space, spanner)]),
     )
     weights, goal = cp.Variable(len(alphas), nonneg=True), cp.Parameter(size)
     problem = cp.Problem(
@@ -124,7 +124,7 @@ def test_projection_agrees_with_cvxpy_from_warm_starts(seed):
     for goal.value in awkward_targets(alphas, np.random.default_rng(seed)):
         target, point = np.zeros((2, padded(size)))
         target[:size] = goal.value
-        run(mixtures, dag, spanner, target, point, workspaces)
+        run(mixtures, family, spanner, target, point, workspaces)
         point, scale = point[:size], 1 + abs(goal.value).max()
         assert agrees_with_solver(point, goal.value, problem, weights @ alphas)
         # Sharper than any solver: no strategy lies on the target's side of the point.

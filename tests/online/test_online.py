@@ -51,7 +51,10 @@ def test_the_no_regret_learners_have_little_regret_per_round(name, adversary):
         ("adaptve", "Did you mean 'adaptive'"),
         (np.zeros((3, 12)), "3 cost vectors for 5 rounds"),
         (np.zeros((5, 11)), "round 1.*12 costs"),
-        (lambda now: np.full(12, now.round - 1.0), "round 3.*is 2; it must be from 0"),
+        (
+            lambda now: np.full(12, now.round - 1.0),
+            "round 3.*is 2; it must be from -1 to most_cost=1",
+        ),
         (lambda now: np.full(12, np.nan), "is nan"),
     ],
 )

@@ -1,0 +1,252 @@
+"""Commuter, our own learner for whole cities. It has no worst-case guarantee.
+
+It keeps a mean and a variance for each link that it can use, and most days repeats its route.
+"""
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from congestion_env.checks import number
+from congestion_env.compiled import Counts, Floats, Indices, blank, inline, span, step
+from congestion_env.compiled.streams import Seed, uniform
+from congestion_env.compiled.vectors import add_at, assign, fill, total_at
+from congestion_env.engine.algorithm import Algorithm, Outcome, Player
+from congestion_env.engine.compiled_agent import CompiledAgent
+from congestion_env.geometry.spanner import map_times
+from congestion_env.interface.view import View
+from congestion_env.spaces.base import family_of, search_for
+from congestion_env.spaces.dag import Search
+from congestion_env.spaces.family import Family, cheapest
+
+# Draws for `marginals`: as many as a budget for the whole game allows, within bounds.
+_FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_A_GAME = 2, 400, 100_000
+
+
+class _Decaying(NamedTuple):
+    """scale / age^decay."""
+
+    scale: float
+    decay: float
+
+
+class _Settings(NamedTuple):
+    """A link's *unit* is its free-flow time, plus `even_share` of the mean of those."""
+
+    reconsider: _Decaying  # the chance of choosing a route anew
+    forget: _Decaying  # the share by which all means then return to free flow
+    boldness: _Decaying  # the deviation of a draw, in those of the belief
+    drift: _Decaying  # of a link's cost in a round, in units
+    delay_drift: float  # a link drifts as if its unit were larger by this many times its delay
+    prior: float  # the first deviation, in units
+    even_share: float
+    floor: float  # no draw is below this share of the free-flow time
+    noise: float  # of an observation, as a share of the cost
+    largest_rise: float  # of a route's predicted cost in one round, as a share of it
+    loyalty: float  # the share by which the present route seems cheaper
+    alarm: float  # a surprise of so many usual ones means that the world has changed
+    renewal: float  # and multiplies the age by this
+    flat_guess: float = 1.0  # without free-flow times, this share of the first mean cost stands in
+    mapped: bool = True
+    draws: int = _MOST_DRAWS
+
+
+_WITH_TIMES = _Settings(
+    reconsider=_Decaying(2.1, 0.4),
+    forget=_Decaying(0.47, 0.72),
+    boldness=_Decaying(0.13, 0.39),
+    drift=_Decaying(0.21, 0.41),
+    delay_drift=4.8,
+    prior=4.4,
+    even_share=0.58,
+    floor=0.89,
+    noise=0.03,
+    largest_rise=1.0,
+    loyalty=0.01,
+    alarm=5.0,
+    renewal=0.5,
+)
+_WITHOUT_TIMES = _WITH_TIMES._replace(mapped=False)
+_SURPRISE_MEMORY, _LEAST_SURPRISE, _YOUNGEST = 0.1, 0.01, 5.0
+
+
+class _Trip(NamedTuple):
+    family: Family
+    times: Floats  # (slots,) at free flow; zeros if they are not known
+    mean_time: Floats  # (1,)
+
+
+class _State(NamedTuple):
+    delays: Floats  # (slots,) the mean cost, above the free-flow time
+    variances: Floats  # (slots,) zero until a link is first used
+    route: Indices  # (longest,) the last one played
+    length: Counts  # (1,)
+    reconsidered: Counts  # (1,) whether the last draw was a new choice
+    age: Floats  # (1,) rounds of experience, which a change sets back
+    surprise: Floats  # (1,) the usual squared error of its prediction
+    flat_time: Floats  # (1,) what stands in for free-flow times that are not known
+
+
+class _Workspace(NamedTuple):
+    costs: Floats  # (slots,)
+    search: Search
+
+
+_Player: TypeAlias = Player[_Trip, _State, _Workspace, _Settings]
+
+
+@inline
+def _now(rate: _Decaying, player: _Player) -> float:
+    return rate.scale * math.exp(-rate.decay * math.log(1.0 + player.state.age[0]))
+
+
+@inline
+def _chance_to_reconsider(player: _Player) -> float:
+    return 1.0 if player.round == 1 else min(_now(player.settings.reconsider, player), 1.0)
+
+
+@inline
+def _unit(player: _Player, slot: int) -> float:
+    trip, flat = player.trip, abs(player.state.flat_time[0])
+    return trip.times[slot] + flat + player.settings.even_share * (trip.mean_time[0] + flat)
+
+
+@step
+def _choose(player: _Player, path: Indices) -> int:
+    """The cheapest route under costs that are drawn around the means."""
+    trip, me, settings, costs = player.trip, player.state, player.settings, player.work.costs
+    kept = 1.0 - min(_now(settings.forget, player), 1.0)
+    width = math.sqrt(12.0) * _now(settings.boldness, player)
+    blind = trip.mean_time[0] == 0.0 and me.flat_time[0] == 0.0
+    for slot in range(trip.times.size):
+        variance = me.variances[slot]
+        deviation = math.sqrt(variance) if variance else settings.prior * _unit(player, slot)
+        error = (uniform(player.stream) - 0.5) * width * (1.0 if blind else deviation)
+        costs[slot] = trip.times[slot] + me.flat_time[0] + kept * me.delays[slot] + error
+        if settings.mapped:
+            costs[slot] = max(costs[slot], settings.floor * trip.times[slot])
+    for position in range(me.length[0]):
+        costs[me.route[position]] -= settings.loyalty * abs(costs[me.route[position]])
+    return cheapest(trip.family, costs, player.work.search, path)
+
+
+@inline
+def _act(player: _Player, path: Indices) -> int:
+    me = player.state
+    me.reconsidered[0] = uniform(player.stream) < _chance_to_reconsider(player)
+    if me.reconsidered[0]:
+        return _choose(player, path)
+    assign(path, span(me.route, 0, me.length[0]))
+    return me.length[0]
+
+
+@step
+def _observe(player: _Player, outcome: Outcome) -> None:
+    """A Kalman update with a diagonal covariance, on the route's links alone."""
+    trip, me, settings, path, cost = (
+        player.trip,
+        player.state,
+        player.settings,
+        outcome.path,
+        outcome.total,
+    )
+    if me.reconsidered[0]:
+        kept = 1.0 - min(_now(settings.forget, player), 1.0)
+        for slot in range(trip.times.size):
+            me.delays[slot] *= kept
+        assign(me.route, path)
+        me.length[0] = path.size
+    if trip.mean_time[0] == 0.0 and me.flat_time[0] == 0.0 and path.size:
+        me.flat_time[0] = settings.flat_guess * cost / path.size
+    drift, spread = _now(settings.drift, player), (settings.noise * cost) ** 2
+    for slot in path:
+        unit = _unit(player, slot)
+        if me.variances[slot] == 0.0:
+            me.variances[slot] = (settings.prior * unit) ** 2
+        me.variances[slot] += (drift * (unit + settings.delay_drift * abs(me.delays[slot]))) ** 2
+        spread += me.variances[slot]
+    predicted = total_at(trip.times, path) + total_at(me.delays, path) + path.size * me.flat_time[0]
+    error = cost - predicted
+    if settings.mapped and predicted > 0.0:  # A stampede can cost thousands of times the usual.
+        error = min(error, settings.largest_rise * predicted)
+    for slot in path:
+        share = me.variances[slot] / spread if spread else 0.0
+        me.delays[slot] += share * error
+        me.variances[slot] *= 1.0 - share
+        if settings.mapped:
+            me.delays[slot] = max(me.delays[slot], -me.flat_time[0])
+    _grow_older(player, error, predicted)
+
+
+@inline
+def _grow_older(player: _Player, error: float, predicted: float) -> None:
+    """A player who keeps to its route and is greatly surprised becomes readier to change."""
+    me, settings = player.state, player.settings
+    me.age[0] += 1.0
+    if not me.reconsidered[0]:
+        usual = me.surprise[0] + (_LEAST_SURPRISE * predicted) ** 2
+        if error * error > settings.alarm**2 * usual and me.age[0] > _YOUNGEST:
+            me.age[0] = max(me.age[0] * settings.renewal, _YOUNGEST)
+        me.surprise[0] += _SURPRISE_MEMORY * (error * error - me.surprise[0])
+
+
+@step
+def _marginals(player: _Player, out: Floats) -> None:
+    me, draws, path = player.state, player.settings.draws, player.work.search.path
+    chance = _chance_to_reconsider(player)
+    fill(out, 0.0)
+    for _ in range(draws):
+        add_at(out, span(path, 0, _choose(player, path)), 1.0)
+    for slot in range(out.size):
+        out[slot] = chance * (out[slot] / draws)
+    for slot in span(me.route, 0, me.length[0]):
+        out[slot] = 1.0 - (chance - out[slot])
+
+
+class Commuter(CompiledAgent):
+    """A driver who mostly repeats its route, and now and then takes the one that it thinks best.
+
+    Its time and memory are proportional to the links that it can use, so every vehicle of a city
+    can be one. It has no worst-case guarantee.
+
+    Args:
+        view: the player's view.
+        seed: random seed.
+        exploration_scale: multiplies the deviation of the costs that it draws.
+        reconsider_scale: multiplies the chance that it chooses its route anew.
+    """
+
+    exact_marginals = False
+    _algorithm = Algorithm(_act, _observe, _marginals)
+
+    def __init__(
+        self,
+        view: View,
+        seed: Seed = None,
+        *,
+        exploration_scale: float = 1.0,
+        reconsider_scale: float = 1.0,
+        **unknown: Any,
+    ) -> None:
+        super().__init__(view, seed, unknown)
+        usual = _WITHOUT_TIMES if view.free_flow is None else _WITH_TIMES
+        bolder = number("exploration_scale", exploration_scale, most=1e6)
+        readier = number("reconsider_scale", reconsider_scale, most=1e6)
+        self._settings = usual._replace(
+            boldness=usual.boldness._replace(scale=usual.boldness.scale * bolder),
+            reconsider=usual.reconsider._replace(scale=usual.reconsider.scale * readier),
+            draws=min(max(_DRAWS_A_GAME // view.num_players, _FEWEST_DRAWS), _MOST_DRAWS),
+        )
+        self._rounds_per_measurement = self._settings.draws
+
+    def _trip(self) -> _Trip:
+        times = map_times(self.view.strategies, self.view.free_flow)
+        return _Trip(family_of(self.view.strategies), times, np.array([times.sum() / times.size]))
+
+    def _state(self, trip: _Trip) -> _State:
+        by_slot, route = blank(trip.times.size), blank(self.view.strategies.longest, dtype=np.int32)
+        return _State(by_slot, by_slot, route, *[blank(1, dtype=np.int64)] * 2, *[blank(1)] * 3)
+
+    def _workspace(self, trip: _Trip) -> _Workspace:
+        return _Workspace(blank(trip.times.size), search_for(self.view.strategies))

@@ -1,0 +1,72 @@
+"""Judging a sample of a large game's players. All the others count, as the load that they bring."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from congestion_env.analysis.expectation import with_crowd
+from congestion_env.compiled import Counts, Flags, Floats, Indices, Packed, kernel
+from congestion_env.costs.table import CostTable, row_starts
+from congestion_env.model import Game, Layout, layout_of, table_of
+from congestion_env.spaces.family import Family
+
+MOST_SLOTS_JUDGED_IN_FULL = 10_000_000
+USUAL_SAMPLE = 10_000
+
+
+class Sample(NamedTuple):
+    players: Counts
+    layout: Layout  # theirs alone
+    entries: Counts  # where its compact entries are in the game's
+
+
+def sample_players(game: Game, size: int | None) -> Sample | None:
+    """So many players, evenly spread by number and so over the trips; None for all of them.
+
+    By default only a large game is sampled.
+    """
+    layout = layout_of(game)
+    if size is None and layout.starts[-1] > MOST_SLOTS_JUDGED_IN_FULL:
+        size = USUAL_SAMPLE
+    if size is None or size >= game.num_players:
+        return None
+    players = (2 * np.arange(size) + 1) * game.num_players // (2 * size)
+    return Sample(players, *layout.of_players(players))
+
+
+def costs_for(sample: Sample, game: Game, marginals: Floats) -> tuple[CostTable, float]:
+    """The costs of the sample's own game, and the expected potential of the others."""
+    layout, (certain, ends) = layout_of(game), np.zeros((2, game.num_resources), np.int64)
+    others = np.ones(game.num_players, bool)
+    others[sample.players] = False
+    given = layout.families, layout.space_of, layout.starts, marginals, others
+    _by_resource(*given, certain, ends, np.zeros(0))
+    bounds = np.concatenate([[0], ends.cumsum()])
+    chances = np.empty(bounds[-1])
+    _by_resource(*given, certain.copy(), bounds[:-1].copy(), chances)
+    starts = row_starts(sample.layout.users, sample.players.size)
+    return with_crowd(table_of(game), starts, certain, bounds, chances)
+
+
+@kernel
+def _by_resource(
+    families: Packed[Family],
+    space_of: Indices,
+    starts: Counts,
+    marginals: Floats,
+    chosen: Flags,
+    certain: Counts,
+    ends: Counts,
+    out: Floats,
+) -> None:
+    """Count the marginals of 1. Put those between 0 and 1 at `ends`, if there is an `out`."""
+    for player in range(chosen.size):
+        resources = families[space_of[player]].dag.resources
+        for slot in range(resources.size * chosen[player]):
+            chance, resource = marginals[starts[player] + slot], resources[slot]
+            if chance >= 1.0:
+                certain[resource] += 1
+            elif chance > 0.0:
+                if out.size:
+                    out[ends[resource]] = chance
+                ends[resource] += 1

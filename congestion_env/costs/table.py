@@ -1,0 +1,48 @@
+"""A game's costs for kernels: a row for each resource, up to the load that it can reach."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from congestion_env.compiled import Counts, Floats
+from congestion_env.costs.functions import Cost
+from congestion_env.costs.tabulate import tabulate
+from congestion_env.costs.tolls import has_toll, taken_apart
+from congestion_env.machine import require_memory
+
+
+class CostTable(NamedTuple):
+    """With l players on it, resource e costs `costs[starts[e] + l]`."""
+
+    starts: Counts  # (m + 1,)
+    costs: Floats
+    times: Floats  # the same without tolls; the very same array if there are none
+    worst: Floats  # (m,) the cost if all the players were on it
+    noise: Floats  # (m,) by what share its time may be off in a round; empty if none may
+
+
+def row_starts(users: Counts, players: int) -> Counts:
+    """A row reaches one past the resource's users, for a player who would come from elsewhere."""
+    return np.concatenate([[0], (np.minimum(users + 1, players) + 1).cumsum()])
+
+
+def new_table(
+    costs: Sequence[Cost], vehicles_per_player: float, starts: Counts, worst: Floats, noise: Floats
+) -> CostTable:
+    def rows(formulas: Sequence[Cost]) -> Floats:
+        require_memory(8 * starts[-1], "the table of costs")
+        values = np.empty(starts[-1])
+        for cost, row in zip(formulas, np.split(values, starts[1:-1]), strict=True):
+            tabulate(cost, vehicles_per_player, row)
+        return values
+
+    values = times = rows(costs)
+    if any(map(has_toll, costs)):
+        times = rows([taken_apart(cost).time for cost in costs])
+    return CostTable(starts, values, times, worst, noise)
+
+
+def loads_of(table: CostTable) -> Counts:
+    """The load of each entry."""
+    return np.arange(table.starts[-1]) - table.starts[:-1].repeat(np.diff(table.starts))

@@ -1,0 +1,233 @@
+"""One copy of a game in an environment: its rounds, its changes, and the opponents in it."""
+
+import copy
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from congestion_env.checks import InputError, listed, one_of, whole_number
+from congestion_env.compiled import Counts, Floats, bind
+from congestion_env.compiled.streams import noise_stream
+from congestion_env.engine.encoding import ActionReader
+from congestion_env.engine.players import Players
+from congestion_env.engine.round import charge, new_round, tally
+from congestion_env.envs.observations import Menus, write_draft
+from congestion_env.envs.options import Options
+from congestion_env.envs.rewards import OWN, write_charges
+from congestion_env.interface.agent import Learner
+from congestion_env.interface.lookup import Lineup, lineup_of
+from congestion_env.interface.view import player_name
+from congestion_env.model import Game, layout_of, table_of
+from congestion_env.model.game import closed_in
+from congestion_env.scenarios import Timeline, is_drawn, timeline_of
+
+
+class Seating(NamedTuple):
+    seats: Counts  # the user's players
+    opponents: Lineup | None
+    menus: Menus | None  # the seats' strategies, where there are masks
+
+
+def seating_of(
+    settings: Options,
+    seats: Iterable[int | str] | None,
+    opponents: Learner | Iterable[Learner] | None,
+    copies: int = 1,
+) -> Seating:
+    game, everyone = settings.game, np.arange(settings.game.num_players)
+    if seats is None and opponents is not None:
+        raise InputError("opponents take the seats that are not yours: say which are, in seats")
+    own = everyone if seats is None else _seat_numbers(game, seats)
+    settings.require_room(own, copies)
+    others = np.setdiff1d(everyone, own)
+    lineup = (
+        lineup_of("bgd-ce" if opponents is None else opponents, others)
+        if seats is not None
+        else None
+    )
+    menus = Menus(spaces_of(game, own), settings.padding) if settings.padding else None
+    return Seating(own, lineup if others.size else None, menus)
+
+
+def spaces_of(game: Game, players: Counts) -> list[Any]:
+    layout = layout_of(game)
+    return [layout.spaces[index] for index in layout.space_of[players].tolist()]
+
+
+def _seat_numbers(game: Game, seats: Iterable[int | str]) -> Counts:
+    numbers = {player_name(player): player for player in range(game.num_players)}
+    chosen = []
+    for seat in listed("seats", seats):
+        name = seat if isinstance(seat, str) else player_name(whole_number("a seat", seat, least=0))
+        chosen.append(numbers[one_of("player", name, numbers)])
+    if len(set(chosen)) < len(chosen):
+        raise InputError(f"seats names a player twice: {chosen}")
+    return np.array(sorted(chosen))
+
+
+class Opening(NamedTuple):
+    """All that an episode needs and that can fail, so that a failure changes nothing."""
+
+    seed: int | None
+    timeline: Timeline
+    game_rng: np.random.Generator | None
+    opponents: Players | None
+
+
+class Episode:
+    """Plays rounds, and begins anew.
+
+    Attributes:
+        timeline: the games of the present episode.
+        game: the one in force in the coming round.
+        played: the one in force in the last round.
+        loads: the players on each resource in the last round.
+        masks: for each seat, the actions that are open in the coming round, if they are padded.
+    """
+
+    def __init__(self, settings: Options, seating: Seating, horizon: int | None) -> None:
+        self._settings, self._seating, self._horizon = settings, seating, horizon
+        self.loads = np.zeros(settings.game.num_resources, np.int64)
+        self._stream, self._game_rng = noise_stream(None), np.random.default_rng()
+        self._opponents: Players | None = None
+        self._arrays: _Arrays | None = None
+        self.masks: NDArray[np.int8] | None = None
+        self.timeline = timeline_of(settings.game)
+        self.game = self.played = self.timeline.game
+        self._begun = False
+        self._enter(self.timeline.at(0))
+
+    def try_opponents(self) -> None:
+        """So that bad ones are refused when the environment is made."""
+        self._new_opponents(self.timeline, 0)
+
+    def prepare(self, seed: int | None, rng: np.random.Generator) -> Opening:
+        """A seed fixes the game and its noise, and makes the opponents anew."""
+        game_rng, opponents = None, self._opponents
+        if is_drawn(self._settings.game):
+            game_rng = (
+                copy.deepcopy(self._game_rng) if seed is None else np.random.default_rng(seed)
+            )
+        timeline = timeline_of(self._settings.game, game_rng)
+        if self._seating.opponents and (seed is not None or not self._begun):
+            opponents = self._new_opponents(
+                timeline, int(rng.integers(2**63)) if seed is None else seed
+            )
+        return Opening(seed, timeline, game_rng, opponents)
+
+    def begin(self, opening: Opening) -> None:
+        if opening.seed is not None:
+            self._stream[:] = noise_stream(opening.seed)
+        if opening.opponents is not self._opponents:
+            self._opponents, self._arrays = opening.opponents, None
+        self.timeline, self._game_rng = opening.timeline, opening.game_rng or self._game_rng
+        self._begun = True
+        self.loads.fill(0)
+        self._enter(self.timeline.at(0))
+        self.played = self.game
+
+    def read(self, actions: Collection[Any]) -> None:
+        """Check the seats' actions, in order. Nothing has happened until they are played."""
+        (self._arrays or self._allocate()).read(actions)
+
+    def play(self, round_index: int) -> "_Arrays":
+        arrays = self._arrays or self._allocate()
+        for batch in arrays.batches:
+            batch.act()
+        arrays.tally()
+        arrays.charge()
+        for batch in arrays.batches:
+            batch.observe()
+        arrays.draft.fill(0.0)
+        for write in arrays.writers:
+            write()
+        self.played = self.game
+        if round_index + 1 in self.timeline.changes:
+            self._enter(self.timeline.changes[round_index + 1])
+        return arrays
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_arrays": None, "loads": self.loads.copy()}
+
+    def _new_opponents(self, timeline: Timeline, seed: int) -> Players | None:
+        lineup, feedback = self._seating.opponents, self._settings.feedback
+        return lineup and Players(timeline.known, lineup, seed, feedback, self._horizon)
+
+    def _enter(self, game: Game) -> None:
+        menus = self._seating.menus
+        if menus and (self.masks is None or closed_in(game) != closed_in(self.game)):
+            self.masks = menus.masks(sorted(closed_in(game)))
+        if self._arrays and game is not self.game:
+            self._arrays.price(game)
+        if self._opponents:
+            self._opponents.announce(game)
+        self.game = game
+
+    def _allocate(self) -> "_Arrays":
+        given = self._settings, self._seating.seats, self._opponents
+        self._arrays = _Arrays(self.game, *given, loads=self.loads, stream=self._stream)
+        return self._arrays
+
+
+class _Arrays:
+    """Those of a round, and the kernels bound to them. Opponents have the first rows.
+
+    Attributes:
+        draft: of each seat's observation.
+        charges: minus each seat's reward, before any `cost_unit`.
+    """
+
+    def __init__(
+        self, game: Game, settings: Options, seats: Counts, opponents: Players | None, **kept: Any
+    ) -> None:
+        players = np.concatenate([opponents.order, seats]) if opponents else seats
+        current = new_round(game, players, settings.feedback)
+        self._current = current = current._replace(prices=current.prices._replace(**kept))
+        self._settings, self._own = settings, slice(players.size - seats.size, None)
+        plays = current.rows(self._own).plays
+        self.batches = [batch for _, batch in opponents.batches(current)] if opponents else []
+        self.read = ActionReader(layout_of(game), settings.actions, seats.tolist(), plays)
+        self.draft = np.zeros((seats.size, settings.draft_size))
+        self.draft_rows = list(self.draft)
+        self.charges: Floats = plays.totals if settings.reward == OWN else np.zeros(seats.size)
+        self.price(game)
+
+    def price(self, game: Game) -> None:
+        settings, current = self._settings, self._current.priced(table_of(game))
+        self.tally, self.charge = bind(tally, current), bind(charge, current)
+        own = current.rows(self._own)
+        self.writers = [bind(write_draft, own, settings.detail, settings.marks, self.draft)]
+        if settings.reward != OWN:
+            self.writers.append(bind(write_charges, current, settings.reward, self.charges))
+
+
+class Seeded:
+    """Gymnasium's convention: a generator that is made when it is first needed, or by a seed."""
+
+    _np_random: np.random.Generator | None = None
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The source of noise, and of opponents' seeds where `reset` is given none."""
+        self._np_random = self._np_random or np.random.default_rng()
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random = generator
+
+
+def checked_reset(game: Game, seed: int | None, options: Any) -> int | None:
+    if isinstance(options, Mapping) and options.get("game", game) is not game:
+        raise InputError(
+            "an environment's game cannot be changed by reset(); make a new one, or give it a "
+            "function that draws a game"
+        )
+    return None if seed is None else whole_number("seed", seed, least=0)
+
+
+def out_of_turn(cycle: int | None) -> RuntimeError:
+    when = "before reset()" if cycle is None else "after the episode ended; reset() it"
+    return RuntimeError(f"step() was called {when}")

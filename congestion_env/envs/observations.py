@@ -1,0 +1,110 @@
+"""From the costs of a round to what players are shown: observations, and action masks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
+
+from congestion_env.compiled import Counts, Floats, kernel
+from congestion_env.engine.encoding import write_costs
+from congestion_env.engine.round import Round
+from congestion_env.envs.options import Options
+from congestion_env.spaces.base import StrategySpace, derived
+
+
+@kernel
+def write_draft(current: Round, detail: int, marks: bool, out: Floats) -> None:
+    """Fill zeroed rows with the costs shown; with `marks`, end each with its 0/1 strategy."""
+    write_costs(current, detail, out)
+    if marks:
+        plays, start = current.plays, out.shape[1] - current.prices.loads.size
+        for row in range(plays.lengths.size):
+            resources = current.families[plays.space_of[row]].dag.resources
+            for position in range(plays.lengths[row]):
+                out[row, start + resources[plays.slots[row, position]]] = 1.0
+
+
+class Menus:
+    """The strategies of some players, side by side in rows of one `width`."""
+
+    def __init__(self, spaces: Sequence[StrategySpace], width: int) -> None:
+        distinct = {id(space): space for space in spaces}
+        number = {key: index for index, key in enumerate(distinct)}
+        self._spaces, self._width = list(distinct.values()), width
+        self._space_of = np.array([number[id(space)] for space in spaces])
+        self.counts: Counts = np.array([space.count for space in self._spaces])[self._space_of]
+
+    def totals(self, values: Floats | None) -> Floats:
+        """Each strategy's sum of `values` (by resource); zeros for None, and as padding."""
+        sums = np.zeros((len(self._spaces), self._width))
+        for row, space in zip(sums, self._spaces if values is not None else (), strict=False):
+            row[: space.count] = derived(space, _incidence) @ values
+        return sums[self._space_of]
+
+    def masks(self, closed: Sequence[int]) -> NDArray[np.int8]:
+        """1 for each strategy that is open; for a player who has none, for each that it has."""
+        real, marks = np.arange(self._width) < self.counts[:, None], None
+        if closed:
+            marks = np.isin(np.arange(self._spaces[0].num_resources), closed) * 1.0
+        usable = real & (self.totals(marks) == 0)
+        return np.where(usable.any(axis=1, keepdims=True), usable, real).astype(np.int8)
+
+
+def _incidence(space: StrategySpace) -> csr_matrix:
+    strategies = list(space)
+    starts = np.cumsum([0, *map(len, strategies)])
+    parts = np.ones(starts[-1]), np.concatenate(strategies), starts
+    return csr_matrix(parts, (len(strategies), space.num_resources))
+
+
+class Observer:
+    """Makes the observations of some players, and remembers what later ones repeat.
+
+    Its arrays have players on the last axis but one, after any axis of copies.
+    """
+
+    def __init__(self, settings: Options, players: Counts, spaces: Sequence[StrategySpace]) -> None:
+        self._settings = settings
+        self._menus = Menus(spaces, settings.routes) if settings.routes else None
+        self._ones = settings.identities[players] if settings.identities.size else None
+        unchanged = settings.cost_unit == 1 and not settings.noise and settings.dtype == np.float64
+        self.shows_drafts = unchanged and settings.size == settings.draft_size
+        self.shows_drafts &= settings.history == 1 and settings.action_end == settings.size
+        self._players = players.size
+        self._frames: NDArray[Any] = np.zeros(0)
+
+    def reset(
+        self, free_flows: Sequence[Floats | None], shape: tuple[int, ...] = ()
+    ) -> NDArray[Any]:
+        """The first observations. There are free-flow times for each copy, or one set for all."""
+        settings = self._settings
+        frame = np.zeros((*shape, self._players, settings.frame_size), settings.dtype)
+        if self._ones is not None:
+            frame[..., np.arange(self._players)[:, None], settings.action_end + self._ones] = 1
+        if self._menus:
+            times = np.array([self._menus.totals(times) for times in free_flows])
+            frame[..., settings.identity_end : -settings.routes] = times / settings.cost_unit
+        self._frames = np.tile(frame, settings.history)
+        return self._frames.copy()
+
+    def see(self, draft: Floats, actions: Any, rng: np.random.Generator | None) -> NDArray[Any]:
+        """The next observations. They are the observer's own array, unless it `shows_drafts`."""
+        if self.shows_drafts:
+            return draft
+        settings, frames = self._settings, self._frames
+        costs = draft[..., : settings.costs_end]
+        costs /= settings.cost_unit
+        if settings.noise and rng:
+            noise = rng.normal(0.0, settings.noise, costs.shape)
+            if settings.feedback == "semi-bandit":
+                noise[..., 1:] *= draft[..., settings.costs_end :]
+            costs += noise
+        if settings.history > 1:
+            frames[..., settings.frame_size :] = frames[..., : -settings.frame_size]
+        frames[..., : settings.action_end] = draft[..., : settings.action_end]
+        if self._menus:
+            places = settings.frame_size - settings.routes + actions % self._menus.counts
+            np.put_along_axis(frames, places[..., None], costs[..., :1], axis=-1)
+        return frames
