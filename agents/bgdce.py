@@ -79,6 +79,8 @@ GivenRate: TypeAlias = float | Callable[[int], float]
 _ROUNDS_BETWEEN_REFRESHES = 512
 # From farther away than this, the polytope's nearest point would be lost in rounding.
 _FARTHEST_MOVE = 1e6
+# Within its trust region the variant ends a projection early, at this many squared steps.
+_SLACK = 4.0
 
 
 class _Settings(NamedTuple):
@@ -149,7 +151,7 @@ def _observe(player: _Player, outcome: Outcome) -> None:
         level = total(gradient) / size  # The projection would remove this part anyway.
         for index in range(size):
             gradient[index] = outcome.total * (gradient[index] - level)
-        _descend(player, gradient, _step_size(player, t), t)
+        _descend(player, gradient, _step_size(player, t), t, 0.0)
 
 
 @inline
@@ -168,24 +170,28 @@ def _step_size(player: _Player, t: int) -> float:
 
 
 @inline
-def _descend(player: _Player, gradient: Floats, gamma: float, t: int) -> None:
+def _descend(player: _Player, gradient: Floats, gamma: float, t: int, slack: float) -> None:
     """Step, and project on the polytope that is bounded away by μ_{t+1}, which also decomposes."""
     trip, me, work, size = player.trip, player.state, player.work, gradient.size
     mu, next_mu = me.exploration[0], rate_at(player.settings.exploration, size, t + 1)
-    gamma = min(gamma, _FARTHEST_MOVE * inverse_root(dot(gradient, gradient), 0.0))
+    square = dot(gradient, gradient)
+    gamma = min(gamma, _FARTHEST_MOVE * inverse_root(square, 0.0))
+    slack *= gamma * gamma * square
     for index in range(size):
         moved = (1.0 - mu) * me.point[index] + mu / size - gamma * gradient[index]
         work.gradient[index] = (moved - next_mu / size) / (1.0 - next_mu)
     if t % _ROUNDS_BETWEEN_REFRESHES == 0:
         refresh(me.mixture)
-    project(me.mixture, trip.family, trip.spanner, work.gradient, me.point, work.projection)
+    project(me.mixture, trip.family, trip.spanner, work.gradient, me.point, work.projection, slack)
     me.exploration[0] = next_mu
 
 
 @step
 def _start(player: _Player) -> None:
     trip, me = player.trip, player.state
-    project(me.mixture, trip.family, trip.spanner, trip.start, me.point, player.work.projection)
+    project(
+        me.mixture, trip.family, trip.spanner, trip.start, me.point, player.work.projection, 0.0
+    )
 
 
 @inline
@@ -213,7 +219,8 @@ def _observe_in_variant(player: _Player, outcome: Outcome) -> None:
                 constant = slot_costs(trip.spanner, me.guard.sums, costs)
                 review(me.guard, constant + least_cost(trip.family, costs, search), t)
             gamma *= adaptive_step(settings.region, me.guard, me.noise, sizes, cost, t)
-        _descend(player, gradient, gamma, t)
+        trusting = settings.adapts and settings.region.on and me.guard.trusted[0]
+        _descend(player, gradient, gamma, t, _SLACK if trusting else 0.0)
 
 
 class BGDCE(Published):

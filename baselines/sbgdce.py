@@ -216,7 +216,13 @@ def _settle_listed(player: _ListedPlayer) -> None:
     if player.round % _ROUNDS_BETWEEN_REFRESHES == 0:
         refresh(player.state.mixture)
     project(
-        player.state.mixture, trip.family, trip.cover, work.gradient, work.point, work.projection
+        player.state.mixture,
+        trip.family,
+        trip.cover,
+        work.gradient,
+        work.point,
+        work.projection,
+        0.0,
     )
     for slot in range(point.size):
         point[slot] = min((1.0 - share) * work.point[slot] + share * trip.cover.centre[slot], 1.0)
@@ -326,4 +332,5 @@ def _in_marginals(space: StrategySpace, spanner: Spanner) -> Spanner:
         slots=slots,
         rows=slots,
         values=np.ones(slots.size),
+        dense=np.zeros(1, bool),
     )

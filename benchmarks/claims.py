@@ -15,14 +15,16 @@ import congestion_env as ce
 from benchmarks.attacks import worst_regret
 from benchmarks.common import ROOT, table
 from benchmarks.learners import against_the_number_of_edges
-from congestion_env.report import plots
+from congestion_env.drawing.figures import png
+from congestion_env.interface.lookup import find_agent
+from congestion_env.learning.schedules import Published
 from congestion_env.report.tables import comparison_tables
 
 HORIZONS = [1_000, 3_000, 10_000, 30_000]
 SEEDS = range(3)
 FOUR = ["bgd-ce", "exp3", "geometric-hedge", "frank-wolfe"]
 EVERY = [*ce.agent_names(), "frank-wolfe:feedback=semi-bandit"]
-PUBLISHED = [name for name in ce.agent_names() if name not in ("kalman-thompson", "uniform")]
+PUBLISHED = [name for name in ce.agent_names() if issubclass(find_agent(name), Published)]
 PAGE = ROOT / "docs" / "claims.md"
 # Each row adds one of our changes to the row above. The last is for those that have a trust region.
 CHANGES = {
@@ -45,7 +47,7 @@ def exponent(values):
 def show(comparison, picture):
     shown = comparison_tables(comparison)[0]
     table(shown.header, shown.rows)
-    image = plots.png(plots.comparison_figure(comparison))
+    image = png(comparison.plot())
     (PAGE.parent / "images" / picture).write_bytes(image)
     print(f"\n{shown.note}\n\n![Their learning curves](images/{picture})")
 

@@ -10,7 +10,7 @@ from benchmarks.common import seconds, side_by_side, table
 from congestion_env.engine.loop import Engine
 from congestion_env.engine.players import Players
 from congestion_env.interface.lookup import feedback_needed, lineup_of
-from congestion_env.report.tables import figure
+from congestion_env.report.tables import rounded
 from congestion_env.spaces.base import uniform_marginals
 from tests.helpers import indicator, play_loop
 from tests.literal.baselines import SBGDCE
@@ -113,7 +113,7 @@ def against_the_number_of_edges():
     def row(name):
         times = [microseconds(name, game) for game in games]
         exponent = np.polyfit(np.log(edges), np.log(times), 1)[0]
-        return f"`{name}`", *(figure(time, 3) for time in times), f"{exponent:.2f}"
+        return f"`{name}`", *(rounded(time, 3) for time in times), f"{exponent:.2f}"
 
     names = [name for name in ce.agent_names() if name != "exp3"]
     table(["µs an agent-round", *(f"m = {m:,}" for m in edges), "exponent"], map(row, names))

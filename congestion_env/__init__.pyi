@@ -3,6 +3,7 @@
 from . import costs as costs
 from . import games as games
 from . import spaces as spaces
+from . import tasks as tasks
 from .analysis.atomic_optimum import AtomicOptimum as AtomicOptimum
 from .analysis.atomic_optimum import atomic_optimum as atomic_optimum
 from .analysis.best_response import PureEquilibrium as PureEquilibrium
@@ -19,6 +20,7 @@ from .analysis.wardrop import wardrop as wardrop
 from .checks import InputError as InputError
 from .compiled.streams import player_seeds as player_seeds
 from .conformance import check_agent as check_agent
+from .drawing import draw as draw
 from .envs.batched import batched_env as batched_env
 from .envs.joint import joint_env as joint_env
 from .envs.parallel import parallel_env as parallel_env
@@ -48,6 +50,8 @@ from .studies.api import compare as compare
 from .studies.api import evolve as evolve
 from .studies.api import load_results as load_results
 from .studies.api import tournament as tournament
+from .studies.evaluation import Score as Score
+from .studies.evaluation import evaluate as evaluate
 from .studies.tuning import tune as tune
 
 __version__: str

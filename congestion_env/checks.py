@@ -104,6 +104,7 @@ class Fixed:
     _fixed: frozenset[str] = frozenset()
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in self._fixed and name in vars(self) and vars(self)[name] is not value:
+        if name not in self._fixed or not hasattr(self, name):
+            super().__setattr__(name, value)
+        elif getattr(self, name) is not value:
             raise AttributeError(f"{type(self).__name__}.{name} cannot be changed; make a new one")
-        super().__setattr__(name, value)

@@ -68,7 +68,10 @@ def chain(hops: int = 18, players: int = 20) -> NetworkGame:
     hops, players = whole_number("hops", hops), whole_number("players", players)
     _edge_count(2 * hops)
     graph = nx.MultiDiGraph()
-    graph.add_nodes_from((node, {"pos": (node, 0)}) for node in range(hops + 1))
+    width = max(5, round(1.4 * hops**0.5))  # It is drawn winding, so that its links stay large.
+    for node in range(hops + 1):
+        row, column = divmod(node, width)
+        graph.add_node(node, pos=(width - 1 - column if row % 2 else column, -row))
     for hop in range(hops):
         graph.add_edge(hop, hop + 1, cost=Affine(1))
         graph.add_edge(hop, hop + 1, cost=Affine(2 + hop % 3))

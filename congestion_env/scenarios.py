@@ -20,7 +20,7 @@ from congestion_env.model import Game, layout_of
 from congestion_env.model.game import closed_in
 from congestion_env.readers.find import GameLike, find_game
 
-Games: TypeAlias = GameLike | Callable[[np.random.Generator], GameLike]
+OneGame: TypeAlias = GameLike | Callable[[np.random.Generator], GameLike]
 Changes: TypeAlias = Mapping[int, GameLike] | Callable[[Game], Mapping[int, GameLike]] | None
 
 PENALTY = 10.0  # times the most that a player pays at equilibrium
@@ -58,7 +58,7 @@ class _Scenario(NamedTuple):
     timeline: Timeline  # that of the first game
 
 
-def find_scenario(game: Games, changes: Changes = None, closed_cost: float | None = None) -> Game:
+def find_scenario(game: OneGame, changes: Changes = None, closed_cost: float | None = None) -> Game:
     """The game; or, if it is to change, a copy of it that `timeline_of` knows the changes of."""
     draw = game if callable(game) else None
     first = find_game(game(np.random.default_rng(0)) if callable(game) else game)

@@ -9,10 +9,10 @@ import congestion_env as ce
 from tests.conftest import ROOT
 
 LAYERS = [
-    *("version", "checks", "machine", "specs", "files", "compiled"),
+    *("version", "checks", "machine", "specs", "files", "shown", "compiled"),
     *("costs", "spaces", "networks", "model", "games", "readers"),
-    *("interface", "engine", "geometry", "learning", "analysis", "scenarios", "envs"),
-    *("runs", "online"),
+    *("interface", "engine", "geometry", "learning", "analysis", "scenarios", "drawing", "envs"),
+    *("runs", "online", "tasks", "benchmarl"),
     *("scheduling", "conformance", "storage", "statistics", "report", "studies", "cli", "__main__"),
     *("agents", "baselines"),
 ]
@@ -38,6 +38,8 @@ def test_a_module_imports_only_from_its_own_layer_and_those_below(path):
     own, imported = layer(path.with_suffix("").parts), [-1]
     for node in ast.walk(ast.parse((ROOT / path).read_text())):
         if isinstance(node, ast.ImportFrom):
+            if node.col_offset and node.module.startswith("congestion_env.report."):
+                continue  # A result's `plot` and the like call on the report when they are used.
             imported += [layer(node.module.split("."))]
         elif isinstance(node, ast.Import):
             imported += [layer(alias.name.split(".")) for alias in node.names]

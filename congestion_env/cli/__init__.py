@@ -1,5 +1,6 @@
 """The `congestion` command: argument parsing and printing only."""
 
+import gc
 import io
 import os
 import sys
@@ -21,3 +22,5 @@ def main() -> None:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # Spares Python a last search for garbage among all that was imported.

@@ -8,13 +8,14 @@ import typer
 import congestion_env as ce
 from congestion_env.checks import InputError, whole_number
 from congestion_env.cli import options as flags
+from congestion_env.cli.help import Command
 
 if TYPE_CHECKING:
     from congestion_env.cli.terminal import Terminal
 
 app = typer.Typer(
-    help="Learning in congestion games. GAME is grid, chain, braess, pigou, parallel_links, "
-    "random_dag, machines, or the path of a network in TNTP, GMNS, .net, CSV or GraphML.",
+    help="Learning in congestion games. GAME is a built-in, such as grid or town, or the path of a "
+    "network in TNTP, GMNS, .net, CSV or GraphML. `congestion info` lists the games and agents.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -38,9 +39,9 @@ def _top(
     pass
 
 
-@app.command()
+@app.command(cls=Command)
 @flags.with_file_flags
-@flags.with_edit_flags
+@flags.with_change_flags
 def run(
     game: flags.GameArgument,
     agents: flags.Agent = None,
@@ -54,13 +55,18 @@ def run(
     measurements: Annotated[
         int | None, typer.Option(help="At how many rounds to work out the Nash gap.")
     ] = None,
+    gap_players: Annotated[
+        int | None,
+        typer.Option(
+            help="Work it out over a sample of players. By default all, or 10,000 of a city."
+        ),
+    ] = None,
     *,
     reading: dict[str, Any],
     edits: dict[str, Any],
 ) -> None:
     """Let one algorithm play a game against copies of itself."""
     with _terminal(as_json) as terminal:
-        from congestion_env.cli.games import edited
         from congestion_env.interface.lookup import feedback_needed, find_agent
         from congestion_env.report.run import run_document, run_table
         from congestion_env.scheduling.entrants import with_schedule
@@ -68,7 +74,7 @@ def run(
         name = _only(agents) or "bgd-ce"
         agent = name if schedule is None else with_schedule(find_agent(name), schedule)
         feedback = feedback or feedback_needed(agent)
-        board = edited(_games([game], reading, terminal)[0], edits)
+        (board,) = _games([game], reading, terminal, edits)
         folder = terminal.folder(out)
         with terminal.progress("rounds") as advance:
             result = ce.simulate(
@@ -80,6 +86,7 @@ def run(
                 progress=advance,
                 workers=workers,
                 measurements=measurements,
+                gap_players=gap_players,
             )
         document = run_document(result, game, reading, edits) if as_json or folder else {}
         terminal.show([run_table(result)], document)
@@ -87,31 +94,34 @@ def run(
             from congestion_env.report.folders import write_run
 
             write_run(result, document, folder)
-            terminal.say(f"Wrote the figures and plots to {folder}; start with learning.png.")
+            terminal.say(f"Wrote the results and plots to {folder}; start with learning.png.")
 
 
-@app.command()
+@app.command(cls=Command)
 @flags.with_file_flags
+@flags.with_change_flags
 @flags.with_study_flags
 def compare(
-    game: flags.GameArgument,
+    game: flags.GameArguments,
     agents: flags.Agents,
     feedback: flags.Feedback = None,
     as_json: flags.Json = False,
     *,
     reading: dict[str, Any],
+    edits: dict[str, Any],
     study: dict[str, Any],
 ) -> None:
-    """Run several algorithms in self-play on the same seeds."""
+    """Run several algorithms in self-play, on one game or several."""
     with _terminal(as_json) as terminal:
-        (board,) = _games([game], reading, terminal)
-        result = _show(terminal, ce.compare, board, agents, feedback=feedback, **study)
+        boards = _games(game, reading, terminal, edits)
+        result = _show(terminal, ce.compare, boards, agents, feedback=feedback, **study)
     if result.results["failure"].ne("").all():
         raise typer.Exit(1)
 
 
-@app.command()
+@app.command(cls=Command)
 @flags.with_file_flags
+@flags.with_change_flags
 @flags.with_study_flags
 def tournament(
     games: flags.GameArguments,
@@ -121,38 +131,46 @@ def tournament(
     as_json: flags.Json = False,
     *,
     reading: dict[str, Any],
+    edits: dict[str, Any],
     study: dict[str, Any],
 ) -> None:
-    """Play algorithms head to head, and rank them. The same command resumes."""
+    """Play algorithms head to head, and rank them.
+
+    With --out, the same command resumes a tournament that was stopped.
+    """
     with _terminal(as_json) as terminal:
-        boards = _games(games, reading, terminal)
+        boards = _games(games, reading, terminal, edits)
         _show(
             terminal, ce.tournament, boards, agents, feedback=feedback, invasion=invasion, **study
         )
 
 
-@app.command()
+@app.command(cls=Command)
 @flags.with_file_flags
+@flags.with_change_flags
 @flags.with_study_flags
 def evolve(
     game: flags.GameArgument,
     agents: flags.Agents,
     shares: Annotated[int, typer.Option(metavar="N", help="About how many mixes to play.")] = 11,
-    alpha: Annotated[float, typer.Option(help="The strength of selection.")] = 10.0,
+    alpha: Annotated[
+        float, typer.Option(metavar="NUMBER", help="The strength of selection in α-Rank.")
+    ] = 10.0,
     feedback: flags.SharedFeedback = "bandit",
     as_json: flags.Json = False,
     *,
     reading: dict[str, Any],
+    edits: dict[str, Any],
     study: dict[str, Any],
 ) -> None:
-    """Play each pair of algorithms at every mix, and see which takes over."""
+    """See which algorithm takes over a population, by α-Rank."""
     with _terminal(as_json) as terminal:
-        (board,) = _games([game], reading, terminal)
+        (board,) = _games([game], reading, terminal, edits)
         study |= {"feedback": feedback, "shares": shares, "alpha": alpha}
         _show(terminal, ce.evolve, board, agents, **study)
 
 
-@app.command()
+@app.command(cls=Command)
 @flags.with_file_flags
 def tune(
     games: flags.GameArguments,
@@ -181,7 +199,7 @@ def tune(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Search for an agent's best rates on a game, and score them on unseen seeds."""
+    """Search for an algorithm's best rates on a game."""
     with _terminal(as_json) as terminal:
         from congestion_env.files import stamped
         from congestion_env.interface.lookup import find_agent
@@ -211,7 +229,7 @@ def tune(
             terminal.say(f"Wrote tuning.json and trials.csv to {folder}.")
 
 
-@app.command()
+@app.command(cls=Command)
 @flags.with_file_flags
 @flags.with_edit_flags
 def equilibrium(
@@ -219,12 +237,16 @@ def equilibrium(
     agents: flags.Learner = None,
     rounds: flags.Rounds = 10_000,
     seed: flags.Seed = 0,
-    tolerance: Annotated[float, typer.Option(help="The relative gap at which to stop.")] = 1e-8,
+    tolerance: Annotated[
+        float, typer.Option(metavar="GAP", help="The relative gap at which to stop.")
+    ] = 1e-8,
     atomic: Annotated[
         bool,
         typer.Option("--atomic", help="Also find the best pure profile, by integer programming."),
     ] = False,
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For --atomic.")] = 60.0,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The solver's limit, for --atomic.")
+    ] = 60.0,
     out: flags.Out = None,
     workers: flags.Workers = None,
     as_json: flags.Json = False,
@@ -232,7 +254,7 @@ def equilibrium(
     reading: dict[str, Any],
     edits: dict[str, Any],
 ) -> None:
-    """Solve for the equilibria and the optimum, before and after any edits."""
+    """Solve for equilibria and optima, before and after edits."""
     with _terminal(as_json) as terminal:
         from congestion_env.cli.games import edited
         from congestion_env.files import to_json, write_atomically
@@ -262,26 +284,57 @@ def equilibrium(
             if edits:
                 flows["user_equilibrium_before"] = document["before"]["flows"]
             write_flows(board, flows, "user equilibrium", folder, "equilibrium_")
-            terminal.say(f"Wrote the figures and a map to {folder}.")
+            terminal.say(f"Wrote the results and a map to {folder}.")
 
 
-@app.command()
+@app.command(cls=Command)
 @flags.with_file_flags
 def info(
-    game: Annotated[str | None, typer.Argument(metavar="[GAME]")] = None,
+    game: Annotated[str | None, typer.Argument(metavar="[GAME]", help=flags.GAME)] = None,
     as_json: flags.Json = False,
+    count_routes: Annotated[
+        bool,
+        typer.Option("--count-routes", help="Count routes even on a large network, which is slow."),
+    ] = False,
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Show what was read, rounded and left out. With no GAME, list the games and agents."""
+    """Describe a game, or list the games and agents."""
     with _terminal(as_json) as terminal:
         from congestion_env.report.info import catalogue, info_document, info_table
 
         if game is None:
             terminal.show(*catalogue())
         else:
-            document = info_document(_games([game], reading, terminal)[0])
+            document = info_document(_games([game], reading, terminal)[0], count_routes or as_json)
             terminal.show([info_table(document)], document)
+
+
+@app.command(cls=Command)
+def tasks(as_json: flags.Json = False) -> None:
+    """List the named tasks."""
+    with _terminal(as_json) as terminal:
+        from congestion_env.files import stamped
+        from congestion_env.report.tasks import tasks_table
+
+        described = [ce.tasks.describe(name) for name in ce.tasks.names()]
+        terminal.show([tasks_table()], stamped({"tasks": described}))
+
+
+@app.command(cls=Command)
+def evaluate(
+    task: Annotated[str, typer.Argument(metavar="TASK", help="One of `congestion tasks`.")],
+    agents: flags.Agents,
+    episodes: Annotated[int, typer.Option(help="How many test episodes to play.")] = 5,
+    as_json: flags.Json = False,
+) -> None:
+    """Score algorithms on a named task."""
+    with _terminal(as_json) as terminal:
+        from congestion_env.files import stamped
+        from congestion_env.report.tasks import score_table
+
+        scores = [ce.evaluate(agent, task, episodes).summary() for agent in agents]
+        terminal.show([score_table(task, scores)], stamped({"scores": scores}))
 
 
 def _terminal(as_json: bool) -> "Terminal":
@@ -290,25 +343,24 @@ def _terminal(as_json: bool) -> "Terminal":
     return Terminal(as_json)
 
 
-def _games(specs: list[str], reading: dict[str, Any], terminal: "Terminal") -> list["ce.Game"]:
-    from congestion_env.cli.games import games_named
+def _games(
+    specs: list[str],
+    reading: dict[str, Any],
+    terminal: "Terminal",
+    edits: dict[str, Any] | None = None,
+) -> list["ce.Game"]:
+    from congestion_env.cli.games import games_named, scheduled
 
-    return games_named(specs, reading, terminal.say)
+    return [scheduled(game, edits or {}) for game in games_named(specs, reading, terminal.say)]
 
 
 def _show(terminal: "Terminal", run: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
     from congestion_env.files import stamped
-    from congestion_env.report import tables
 
     options["seeds"] = _seeds(options.pop("seed"), options["seeds"])
     with terminal.progress("matches") as advance:
         result = run(*arguments, progress=advance, **options)
-    shown: Any = {
-        ce.Comparison: tables.comparison_tables,
-        ce.Tournament: tables.ranking_tables,
-        ce.Evolution: tables.evolution_tables,
-    }
-    terminal.show(shown[type(result)](result), stamped(result.summary()))
+    terminal.show(result._tables(), stamped(result.summary()))
     for note in result.notes:
         terminal.say(note)
     if "out" in options:

@@ -5,26 +5,26 @@ from typing import Any
 
 from congestion_env.checks import InputError
 from congestion_env.costs.formula import Formula, parse_expression
-from congestion_env.model import Game, NetworkGame
+from congestion_env.model import Game, NetworkGame, roads_of
 from congestion_env.model.edits import ResourceNames
-from congestion_env.networks.route_sets import checked_rule
+from congestion_env.networks.route_sets import DEFAULT_DETOUR, RouteRule, checked_rule
 from congestion_env.readers.find import find_game, names_a_builtin
+from congestion_env.scenarios import find_scenario
+
+_TIMING = ("change_at", "change_until", "closed_cost")
 
 
 def games_named(
     specs: list[str], reading: dict[str, Any], say: Callable[[str], None]
 ) -> list[Game]:
-    routes = checked_rule(reading.get("detour"), reading.get("routes")).routes
-    # The built-in games are acyclic, so a detour means what it always does there: nothing.
+    rule = checked_rule(reading.get("detour", DEFAULT_DETOUR), reading.get("routes"))
     unused = sorted(reading.keys() - {"detour", "routes"})
     if unused and all(map(names_a_builtin, specs)):
         raise InputError(
             f"--{unused[0].replace('_', '-')} is for network files, not built-in games"
         )
     games = [
-        _with_routes(find_game(spec), routes)
-        if names_a_builtin(spec)
-        else find_game(spec, **reading)
+        _with_rule(find_game(spec), rule) if names_a_builtin(spec) else find_game(spec, **reading)
         for spec in specs
     ]
     for game in games:
@@ -33,12 +33,29 @@ def games_named(
     return games
 
 
-def _with_routes(game: Game, routes: int | str | None) -> Game:
-    if routes is None:
+def _with_rule(game: Game, rule: RouteRule) -> Game:
+    is_cyclic = isinstance(game, NetworkGame) and not roads_of(game).is_acyclic
+    if rule.routes is None and (rule.detour == DEFAULT_DETOUR or not is_cyclic):
         return game
     if not isinstance(game, NetworkGame):
         raise InputError(f"--routes is for networks, and {game.name} lists its strategies")
-    return NetworkGame(game.to_networkx(), game.trips, routes=routes, name=game.name)
+    return NetworkGame(game.to_networkx(), game.trips, **rule._asdict(), name=game.name)
+
+
+def scheduled(game: Game, flags: dict[str, Any]) -> Game:
+    """The edited game; or, with --change-at or --change-until, one that changes in mid-run."""
+    edits = {name: value for name, value in flags.items() if name not in _TIMING}
+    start, end, penalty = map(flags.get, _TIMING)
+    if start is None and end is None:
+        if penalty is not None:
+            raise InputError("--closed-cost is for a closure in mid-run, with --change-at")
+        return edited(game, edits)
+    if not edits:
+        raise InputError("--change-at and --change-until need an edit, such as --close or --cost")
+    if end is not None and end <= (start or 0):
+        raise InputError(f"--change-until must be after round {start or 0}, not {end}")
+    changes = {start or 0: edited(game, edits)} | ({} if end is None else {end: game})
+    return find_scenario(game, changes, penalty)
 
 
 def edited(game: Game, flags: dict[str, Any]) -> Game:
@@ -65,6 +82,7 @@ def edited(game: Game, flags: dict[str, Any]) -> Game:
         if marginal
         else by_link("tolls", "LINK=AMOUNT, or marginal alone", _amount),
         demand_scale=flags.get("demand_scale", 1.0),
+        cost_noise=flags.get("cost_noise"),
     )
 
 

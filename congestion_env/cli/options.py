@@ -11,11 +11,11 @@ from typer import Argument, Option
 from congestion_env.checks import InputError
 from congestion_env.specs import option_values
 
-_GAME = "A built-in with options, such as grid:k=10,players=50, or the path of a network."
+GAME = "A built-in with options, such as grid:k=10,players=50, or the path of a network."
 _AGENT = "A name with options, such as bgd-ce:schedule=paper, or module:Class."
 
-GameArgument = Annotated[str, Argument(metavar="GAME", help=_GAME)]
-GameArguments = Annotated[list[str], Argument(metavar="GAME...", help=_GAME)]
+GameArgument = Annotated[str, Argument(metavar="GAME", help=GAME)]
+GameArguments = Annotated[list[str], Argument(metavar="GAME...", help=GAME)]
 # Lists, so that a second `--agent` is refused where it would silently replace the first.
 Agent = Annotated[
     list[str] | None, Option("--agent", metavar="AGENT", help=f"{_AGENT} By default bgd-ce.")
@@ -27,21 +27,24 @@ Learner = Annotated[
 Agents = Annotated[list[str], Option("--agent", metavar="AGENT", help=f"{_AGENT} Repeat it.")]
 Rounds = Annotated[int, Option(help="Rounds in a run.")]
 Seed = Annotated[int, Option(help="Random seed.")]
-FirstSeed = Annotated[int, Option("--seed", help="The first of the seeds.")]
+FirstSeed = Annotated[int, Option("--seed", help="The first random seed; the others follow it.")]
 Seeds = Annotated[int, Option(metavar="N", help="How many seeds to play.")]
 Feedback = Annotated[
     str | None,
-    Option(help="bandit, semi-bandit or full. By default the least that an agent needs."),
+    Option(
+        metavar="KIND",
+        help="bandit, semi-bandit or full. By default the least that an agent needs.",
+    ),
 ]
 Schedule = Annotated[
     str | None,
     Option(
         metavar="FORM",
-        help="For published algorithms that name none: paper, tuned, or adaptive (our variant, "
-        "and the default).",
+        help="How published algorithms run, unless an agent says otherwise: paper (the theorem's "
+        "rates), tuned (constants that work) or adaptive (our variant, and the default).",
     ),
 ]
-Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for the figures and plots.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for the results and plots.")]
 Workers = Annotated[int | None, Option(help="Cores to use. By default all, where that helps.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Play on the Dask cluster with this scheduler.")
@@ -53,18 +56,32 @@ TimeLimit = Annotated[
 Replay = Annotated[
     bool, Option("--replay", help="Play again the stored matches of agents that have changed.")
 ]
-SharedFeedback = Annotated[str, Option("--feedback", help="For all: bandit, semi-bandit or full.")]
+SharedFeedback = Annotated[
+    str,
+    Option("--feedback", metavar="KIND", help="What all agents see: bandit, semi-bandit or full."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
 
+_READING, _EDITING = "Reading a network", "Editing the game"
 _FILE_FLAGS: dict[str, tuple[Any, str, str]] = {
     "vehicles_per_player": (
         float,
         "NUMBER",
-        "By default a round number, for 2,000 to 5,000 players.",
+        "How many vehicles one player stands for. By default a round number that gives 2,000 to "
+        "5,000 players.",
     ),
-    "detour": (float, "RATIO", "With cycles, allow this much more than free-flow time: 2, or inf."),
+    "detour": (
+        float,
+        "RATIO",
+        "Keep the links of routes that take at most this many times the quickest free-flow "
+        "time: 2 by default, or inf.",
+    ),
     "routes": (str, "K", "In place of --detour, keep the K quickest routes of each trip, or all."),
-    "demand": (Path, "FILE", "Trips or a matrix. By default the file beside the network."),
+    "demand": (
+        Path,
+        "FILE",
+        "A table of trips, or an origin-destination matrix. By default the file beside the network.",
+    ),
     "trip": (list[str], "FROM,TO,VEHICLES", "Demand, in place of a file. Repeat it."),
     "nodes": (Path, "FILE", "A table of nodes' coordinates and zones."),
     "random_trips": (int, "N", "In place of any demand, so many vehicles between random nodes."),
@@ -81,30 +98,48 @@ _FILE_SWITCHES = {
     "drop_closed": "Leave out links of no capacity or infinite time.",
     "drop_unreachable": "Leave out trips that have no route.",
 }
+
+
+def _editing(kind: Any, metavar: str, text: str, *names: str) -> Any:
+    return Annotated[
+        kind | None, Option(*names, metavar=metavar, help=text, rich_help_panel=_EDITING)
+    ]
+
+
 _EDIT_FLAGS = {
-    "close": Annotated[
-        list[str] | None,
-        Option(metavar="LINK", help="Close a link, given by its index or as FROM,TO. Repeat it."),
-    ],
-    "costs": Annotated[
-        list[str] | None,
-        Option(
-            "--cost",
-            "--costs",
-            metavar="LINK=FORMULA",
-            help="A new cost of the flow x, as in 3=2+x/50. Repeat it.",
-        ),
-    ],
-    "tolls": Annotated[
-        list[str] | None,
-        Option(
-            "--toll",
-            "--tolls",
-            metavar="LINK=AMOUNT",
-            help="Add a toll. Repeat it, or give `marginal` for all links.",
-        ),
-    ],
-    "demand_scale": Annotated[float | None, Option(metavar="FACTOR", help="Multiply the demand.")],
+    "close": _editing(
+        list[str], "LINK", "Close a link, given by its index or as FROM,TO. Repeat it."
+    ),
+    "costs": _editing(
+        list[str],
+        "LINK=FORMULA",
+        "A new cost of the flow x, as in 3=2+x/50. Repeat it.",
+        "--cost",
+        "--costs",
+    ),
+    "tolls": _editing(
+        list[str],
+        "LINK=AMOUNT",
+        "Add a toll. Repeat it, or give `marginal` for all links.",
+        "--toll",
+        "--tolls",
+    ),
+    "demand_scale": _editing(float, "FACTOR", "Multiply the demand."),
+}
+_CHANGE_FLAGS = {
+    "cost_noise": _editing(
+        float, "SHARE", "Make each cost random from round to round, by up to this share."
+    ),
+    "change_at": _editing(
+        int, "ROUND", "Make these edits in mid-run, from this round on, counted from 0."
+    ),
+    "change_until": _editing(int, "ROUND", "Undo them from this round on."),
+    "closed_cost": _editing(
+        float,
+        "COST",
+        "What a link costs while it is closed in mid-run. By default ten times the most that a "
+        "player pays at equilibrium.",
+    ),
 }
 
 
@@ -151,12 +186,12 @@ def _reading(given: dict[str, Any]) -> dict[str, Any]:
 with_file_flags = _gathering(
     "reading",
     {
-        name: Annotated[kind | None, Option(metavar=metavar, help=f"For a file: {text}")]
+        name: Annotated[kind | None, Option(metavar=metavar, help=text, rich_help_panel=_READING)]
         for name, (kind, metavar, text) in _FILE_FLAGS.items()
     }
     | {
         name: Annotated[
-            bool | None, Option(f"--{name.replace('_', '-')}", help=f"For a file: {text}")
+            bool | None, Option(f"--{name.replace('_', '-')}", help=text, rich_help_panel=_READING)
         ]
         for name, text in _FILE_SWITCHES.items()
     },
@@ -166,6 +201,7 @@ _STUDY_FLAGS = {"rounds": Rounds, "seeds": Seeds, "seed": FirstSeed, "schedule":
 _STUDY_FLAGS |= {"out": Out, "workers": Workers, "scheduler": Scheduler}
 with_study_flags = _gathering("study", _STUDY_FLAGS | {"time_limit": TimeLimit, "replay": Replay})
 with_edit_flags = _gathering("edits", _EDIT_FLAGS)
+with_change_flags = _gathering("edits", _EDIT_FLAGS | _CHANGE_FLAGS)
 
 
 def ranges_of(texts: list[str], agent: Callable[..., Any]) -> dict[str, Any]:

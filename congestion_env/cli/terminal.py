@@ -2,25 +2,24 @@
 
 import contextlib
 import os
-import re
+import shutil
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-from rich.table import Column, Table
 from rich.text import Text
 
 from congestion_env.checks import InputError
+from congestion_env.cli.columns import lines_of, printable
 from congestion_env.compiled.numba_internals import on_compiling
 from congestion_env.files import locked_folder, to_json
 from congestion_env.report.tables import TextTable
 
-_COMPILING = "Compiling what this run needs. That takes up to a minute, and is done only once."
+_COMPILING = "Compiling what this run needs. That takes some seconds, and is done only once."
 
 
 class Terminal:
@@ -60,20 +59,17 @@ class Terminal:
     def say(self, message: str) -> None:
         if message not in self._said:
             self._said.add(message)
-            self._aside.print(_text(message), soft_wrap=True)
+            self._aside.print(Text(printable(message)), soft_wrap=not self._aside.is_terminal)
 
     def show(self, tables: Iterable[TextTable], document: Mapping[str, Any]) -> None:
         if self._as_json:
             self._document = document
             return
-        # In a pipe there is no width to keep to, and a folded figure would be hard to search for.
-        console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
-        for table in tables:
-            if table.rows:
-                console.print(_text(table.title), style="bold")
-                console.print(_rich(table))
-                if table.note:
-                    console.print(_text(table.note), style="dim", width=min(console.width, 100))
+        # A pipe has no width to keep to, and a folded sentence would be hard to search for.
+        limited = sys.stdout.isatty() or "COLUMNS" in os.environ
+        width = shutil.get_terminal_size().columns if limited else None
+        for index, table in enumerate(one for one in tables if one.rows):
+            print(*[""] * bool(index), *lines_of(table, width), sep="\n")
 
     @contextlib.contextmanager
     def progress(self, unit: str) -> Iterator[Callable[[int, int], None]]:
@@ -82,22 +78,6 @@ class Terminal:
         with Progress(*columns, console=self._aside, transient=True, disable=hidden) as bar:
             task = bar.add_task(unit, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def _text(text: str) -> Text:
-    """Users' text, which is neither markup nor a terminal's escape code."""
-    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text))
-
-
-def _rich(table: TextTable) -> Table:
-    columns = [
-        Column(_text(title), justify="right" if index in table.numeric else "left", overflow="fold")
-        for index, title in enumerate(table.header)
-    ]
-    result = Table(*columns, box=box.SIMPLE_HEAD, show_header=any(table.header), show_edge=False)
-    for row in table.rows:
-        result.add_row(*map(_text, row))
-    return result
 
 
 @contextlib.contextmanager

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from congestion_env.compiled.arrays import Floats, Indices
 from congestion_env.compiled.jit import inline
-from congestion_env.compiled.quads import load, store
+from congestion_env.compiled.quads import lane_sum, load, splat, store
 
 
 @inline
@@ -81,3 +81,15 @@ def dot(first: Floats, second: Floats) -> float:
     if first.size & 1:
         even += first[first.size - 1] * second[first.size - 1]
     return even + odd
+
+
+@inline
+def long_dot(first: Floats, second: Floats) -> float:
+    """`dot` in four sums, which is quicker for long vectors."""
+    sums, whole = splat(0.0), first.size & ~3
+    for start in range(0, whole, 4):
+        sums = sums + load(first, start) * load(second, start)
+    result = lane_sum(sums)
+    for index in range(whole, first.size):
+        result += first[index] * second[index]
+    return result

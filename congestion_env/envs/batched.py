@@ -25,7 +25,7 @@ from congestion_env.interface.agent import Learner
 from congestion_env.interface.view import View, player_name
 from congestion_env.model import Game, layout_of
 from congestion_env.model.game import noise_of
-from congestion_env.scenarios import Games, timeline_of, warn_of_late_changes
+from congestion_env.scenarios import OneGame, timeline_of, warn_of_late_changes
 from congestion_env.spaces.base import has_dag
 
 
@@ -36,7 +36,7 @@ class BatchedEnv(Fixed, Seeded):
         single_observation_space: the space of one player's observation.
     """
 
-    _fixed = frozenset({"copies"})
+    _fixed = frozenset({"game", "copies"})
 
     def __init__(
         self,
@@ -177,7 +177,7 @@ class BatchedEnv(Fixed, Seeded):
 
 
 def batched_env(
-    game: Games,
+    game: OneGame,
     copies: int,
     max_cycles: int | None = DEFAULT_HORIZON,
     feedback: str = "bandit",

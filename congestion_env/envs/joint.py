@@ -7,14 +7,14 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from congestion_env.checks import InputError
+from congestion_env.checks import Fixed, InputError
 from congestion_env.envs.parallel import RENDER_MODES, parallel_env
 from congestion_env.interface.view import View
 from congestion_env.model import Game
-from congestion_env.scenarios import Games
+from congestion_env.scenarios import OneGame
 
 
-class JointEnv(gymnasium.Env[Any, Any]):
+class JointEnv(Fixed, gymnasium.Env[Any, Any]):
     """Make one with `joint_env`.
 
     Attributes:
@@ -27,7 +27,9 @@ class JointEnv(gymnasium.Env[Any, Any]):
         "render_fps": 10,
     }
 
-    def __init__(self, game: Games = "grid", *arguments: Any, **options: Any) -> None:
+    _fixed = frozenset({"game"})
+
+    def __init__(self, game: OneGame = "grid", *arguments: Any, **options: Any) -> None:
         self.parallel = parallel = parallel_env(game, *arguments, **options)
         self._names, self.render_mode = parallel.possible_agents, parallel.render_mode
         self.n_agents, self.state_space = len(self._names), parallel.state_space
@@ -88,7 +90,7 @@ def _merged(infos: dict[str, dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def joint_env(game: Games = "grid", *arguments: Any, **options: Any) -> JointEnv:
+def joint_env(game: OneGame = "grid", *arguments: Any, **options: Any) -> JointEnv:
     """`parallel_env` as one Gymnasium environment, with `Tuple` spaces and a list of rewards.
 
     The info is empty, but for one "action_mask" with a row for each player if actions are padded.

@@ -25,7 +25,7 @@ from congestion_env.model import Game, NetworkGame, layout_of
 from congestion_env.model.network import demand_of
 from congestion_env.scenarios import (
     Changes,
-    Games,
+    OneGame,
     Timeline,
     find_scenario,
     is_drawn,
@@ -46,7 +46,7 @@ class Options:
 
     def __init__(
         self,
-        game: Games,
+        game: OneGame,
         feedback: str,
         actions: str,
         *,

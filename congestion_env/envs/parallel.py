@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from congestion_env.checks import InputError, one_of, unknown, whole_number
+from congestion_env.checks import Fixed, InputError, one_of, unknown, whole_number
 from congestion_env.envs.episode import (
     Episode,
     Seeded,
@@ -22,24 +22,28 @@ from congestion_env.envs.options import DEFAULT_HORIZON, Options
 from congestion_env.interface.agent import Learner
 from congestion_env.interface.view import View, player_name
 from congestion_env.model import Game
-from congestion_env.scenarios import Games, warn_of_late_changes
+from congestion_env.scenarios import OneGame, warn_of_late_changes
 
 RENDER_MODES = ("rgb_array", "ansi")
 
 
-class CongestionEnv(Seeded, ParallelEnv[str, Any, Any]):
+class CongestionEnv(Fixed, Seeded, ParallelEnv[str, Any, Any]):
     """A congestion game played round after round. Make one with `parallel_env`.
 
     Attributes:
         max_cycles: the rounds in an episode; None for no end.
+        task: the name of its task, if it came from `tasks.make`.
     """
 
+    task: str | None = None
     metadata: ClassVar[dict[str, Any]] = {
         "name": "congestion_v0",
         "render_modes": list(RENDER_MODES),
         "render_fps": 10,
         "is_parallelizable": True,
     }
+
+    _fixed = frozenset({"game"})
 
     def __init__(
         self,
@@ -213,7 +217,7 @@ class _MadeOnDemand(Mapping[str, Any]):
 
 
 def parallel_env(
-    game: Games = "grid",
+    game: OneGame = "grid",
     max_cycles: int | None = DEFAULT_HORIZON,
     feedback: str = "bandit",
     actions: str = "index",

@@ -5,15 +5,15 @@ from typing import Any, ClassVar
 
 import gymnasium
 
-from congestion_env.checks import InputError
+from congestion_env.checks import Fixed, InputError
 from congestion_env.envs.parallel import RENDER_MODES, parallel_env
 from congestion_env.interface.agent import Learner
 from congestion_env.interface.view import View
 from congestion_env.model import Game
-from congestion_env.scenarios import Games
+from congestion_env.scenarios import OneGame
 
 
-class SingleAgentEnv(gymnasium.Env[Any, Any]):
+class SingleAgentEnv(Fixed, gymnasium.Env[Any, Any]):
     """Make one with `single_agent_env`.
 
     Attributes:
@@ -25,9 +25,11 @@ class SingleAgentEnv(gymnasium.Env[Any, Any]):
         "render_fps": 10,
     }
 
+    _fixed = frozenset({"game"})
+
     def __init__(
         self,
-        game: Games = "grid",
+        game: OneGame = "grid",
         opponents: Learner | Iterable[Learner] = "bgd-ce",
         *,
         seat: int | str = 0,
@@ -79,7 +81,7 @@ class SingleAgentEnv(gymnasium.Env[Any, Any]):
 
 
 def single_agent_env(
-    game: Games = "grid",
+    game: OneGame = "grid",
     opponents: Learner | Iterable[Learner] = "bgd-ce",
     *,
     seat: int | str = 0,

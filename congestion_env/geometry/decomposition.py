@@ -2,8 +2,8 @@
 
 The point is z = Σ λ_k α_k, over at most s linearly independent strategies. The projection edits
 the decomposition as it moves the point, so it never has to be found afresh. With A the matrix of
-the α_k, the Gram matrix AᵀA and its factor are kept up to date too. A is sparse, since a route has
-at most two coordinates for each of its links.
+the α_k, the Gram matrix AᵀA and its factor are kept up to date too. For routes A is sparse, since a
+route has at most two coordinates for each of its links.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 from congestion_env.compiled import Counts, Floats, Indices, blank, inline, span, step
 from congestion_env.compiled.quads import lane_sum, load, padded, quad, splat, store
 from congestion_env.compiled.streams import Stream, uniform, weighted
-from congestion_env.compiled.vectors import add_at, assign, dot, fill, unsigned
+from congestion_env.compiled.vectors import add_at, add_quads, assign, dot, fill, unsigned
 from congestion_env.geometry.cholesky import drop_from_factor, factorise, solve_transposed
 from congestion_env.geometry.spanner import Spanner, element
 
@@ -93,9 +93,13 @@ def products(mixture: Decomposition, vector: Floats, out: Floats) -> None:
     for k in range(mixture.size[0]):
         row, sums = unsigned(mixture.rows[k]), splat(0.0)
         places, values = mixture.places[row], mixture.values[row]
-        for start in range(0, mixture.entries[row], 4):
-            a, b, c, d = _four(places, start)
-            sums = sums + load(values, start) * quad(vector[a], vector[b], vector[c], vector[d])
+        if mixture.entries[row] == mixture.weights.size:
+            for start in range(0, mixture.weights.size, 4):
+                sums = sums + load(values, start) * load(vector, start)
+        else:
+            for start in range(0, mixture.entries[row], 4):
+                a, b, c, d = _four(places, start)
+                sums = sums + load(values, start) * quad(vector[a], vector[b], vector[c], vector[d])
         out[k] = lane_sum(sums)
 
 
@@ -105,6 +109,9 @@ def combine(mixture: Decomposition, weights: Floats, out: Floats) -> None:
     fill(span(out, 0, mixture.weights.size), 0.0)
     for k in range(mixture.size[0]):
         row, weight = unsigned(mixture.rows[k]), weights[k]
+        if mixture.entries[row] == mixture.weights.size:
+            add_quads(out, weight, mixture.values[row], mixture.weights.size)
+            continue
         for start in range(0, mixture.entries[row], 4):
             a, b, c, d = _four(mixture.places[row], start)
             values = span(mixture.values[row], start, 4)
@@ -121,7 +128,9 @@ def _four(places: Indices, start: int) -> tuple[int, int, int, int]:
 
 
 @step
-def admit(mixture: Decomposition, path: Indices, alpha: Floats, column: Floats) -> bool:
+def admit(
+    mixture: Decomposition, path: Indices, alpha: Floats, dense: bool, column: Floats
+) -> bool:
     """Add a strategy with weight 0, unless it depends on the others.
 
     `column` is left holding the factor's new column.
@@ -133,7 +142,7 @@ def admit(mixture: Decomposition, path: Indices, alpha: Floats, column: Floats) 
     places, values, older = mixture.places[row], mixture.values[row], mixture.gram[row]
     for place in range(dimension):
         places[unsigned(entries)], values[unsigned(entries)] = place, alpha[place]
-        entries += alpha[place] != 0.0
+        entries += dense or alpha[place] != 0.0
     for spare in range(4):
         places[entries + spare], values[entries + spare] = dimension + spare, 0.0
     above, norm = span(column, 0, size), dot(span(values, 0, entries), values)

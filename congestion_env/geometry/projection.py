@@ -47,8 +47,13 @@ def project(
     target: Floats,
     point: Floats,
     work: ProjectionWorkspace,
+    slack: float,
 ) -> None:
-    """Make `mixture`, which may be empty, the nearest point to `target`; write that to `point`."""
+    """Make `mixture`, which may be empty, the nearest point to `target`; write that to `point`.
+
+    With a `slack` ε it may stop early, at a point x with ⟨x − target, x − u⟩ ≤ ε for every strategy
+    u. Then ‖x − u‖² ≤ ‖target − u‖² + 2ε, which is all that a bound on regret asks of a projection.
+    """
     dimension = spanner.origin.size
     slope, alpha = span(work.slope, 0, dimension), work.alpha
     products(mixture, target, work.solved)
@@ -67,11 +72,11 @@ def project(
         constant = slot_costs(spanner, slope, work.costs)
         length = cheapest(family, work.costs, work.search, work.search.path)
         gain = dot(slope, point) - constant - work.search.distance[0]
-        if size and gain <= _TOLERANCE * (1.0 + largest):
+        if size and gain <= _TOLERANCE * (1.0 + largest) + slack:
             break
         path = span(work.search.path, 0, length)
         coordinates(spanner, path, alpha)
-        if not admit(mixture, path, alpha, work.proposal):
+        if not admit(mixture, path, alpha, spanner.dense[0], work.proposal):
             break
         known = dot(span(work.proposal, 0, size), work.solved)
         work.solved[size] = (dot(span(alpha, 0, dimension), target) - known) / work.proposal[size]

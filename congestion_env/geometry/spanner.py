@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from congestion_env.checks import InputError
-from congestion_env.compiled import Floats, Indices, inline, span
+from congestion_env.compiled import Flags, Floats, Indices, inline, span
 from congestion_env.compiled.quads import padded
-from congestion_env.compiled.vectors import assign, dot, fill, unsigned
+from congestion_env.compiled.vectors import add_scaled, assign, dot, fill, long_dot, unsigned
 from congestion_env.costs.tabulate import LARGEST_COST
 from congestion_env.machine import require_memory
 from congestion_env.spaces.base import (
@@ -43,6 +43,7 @@ class Spanner(NamedTuple):
     rows: Indices  # (entries,)
     values: Floats  # (entries,)
     factor: Floats  # (1,) ϑ
+    dense: Flags  # (1,) whether every column has all s entries, which is quicker unless most are 0
 
 
 def spanner_of(space: StrategySpace, free_flow: Floats | None = None) -> Spanner:
@@ -144,7 +145,7 @@ def _by_oracle_swaps(space: StrategySpace) -> Spanner:
         swap(row, 1e-7)
     while (largest := max([swap(row, _LEAST_GAIN) for row in list(basis)])) > _LEAST_GAIN:
         pass
-    spanner = _of_functions(space, list(basis.values()), functions[list(basis)])
+    spanner = _of_functions(space, list(basis.values()), functions[list(basis)], dense=True)
     return spanner._replace(factor=np.array([largest if largest == 1 else largest + _ROUNDING]))
 
 
@@ -155,24 +156,33 @@ def _pivot(table: Floats, row: int, column: Floats) -> None:
     table[row] = pivot_row
 
 
-def _of_functions(space: StrategySpace, elements: list[list[int]], functions: Floats) -> Spanner:
+def _of_functions(
+    space: StrategySpace, elements: list[list[int]], functions: Floats, dense: bool = False
+) -> Spanner:
     """`functions` have a row for each coordinate: a weight for each slot, and then a constant."""
     rows = np.tile(np.arange(len(elements), dtype=np.int32), (space.resources.size, 1))
-    return _assemble(space, elements, functions[:, -1], rows, functions[:, :-1].T)
+    return _assemble(space, elements, functions[:, -1], rows, functions[:, :-1].T, dense)
 
 
 def _assemble(
-    space: StrategySpace, elements: list[list[int]], origin: Floats, rows: Indices, values: Floats
+    space: StrategySpace,
+    elements: list[list[int]],
+    origin: Floats,
+    rows: Indices,
+    values: Floats,
+    dense: bool = False,
 ) -> Spanner:
     paths, lengths = padded_paths(space, elements)
     centre = np.bincount([slot for path in elements for slot in path], minlength=len(rows)) / len(
         elements
     )
     kept = np.abs(values) > _ROUNDING**1.5
+    if dense := dense and kept.mean() > 0.25:
+        kept[:] = True
     slots = np.nonzero(kept)[0].astype(np.int32)
     starts = np.searchsorted(slots, np.arange(len(rows) + 1)).astype(np.int32)
     columns = starts, slots, rows[kept], values[kept]
-    return Spanner(paths, lengths, centre, origin.copy(), *columns, np.ones(1))
+    return Spanner(paths, lengths, centre, origin.copy(), *columns, np.ones(1), np.array([dense]))
 
 
 def padded_paths(space: StrategySpace, strategies: list[list[int]]) -> tuple[Indices, Indices]:
@@ -209,8 +219,12 @@ def coordinates_of_marginals(spanner: Spanner, marginals: Floats) -> Floats:
 def coordinates(spanner: Spanner, path: Indices, out: Floats) -> None:
     """Write the coordinates of a strategy to the start of `out`."""
     assign(out, spanner.origin)
+    size = spanner.origin.size
     for position in range(path.size):
         bounds = span(spanner.starts, path[position], 2)
+        if spanner.dense[0]:
+            add_scaled(out, 1.0, span(spanner.values, bounds[0], size))
+            continue
         for entry in range(unsigned(bounds[0]), unsigned(bounds[1])):
             out[unsigned(spanner.rows[entry])] += spanner.values[entry]
 
@@ -218,10 +232,15 @@ def coordinates(spanner: Spanner, path: Indices, out: Floats) -> None:
 @inline
 def slot_costs(spanner: Spanner, costs: Floats, out: Floats) -> float:
     """Costs by slot that charge each strategy `costs`·α, less the constant that is returned."""
-    fill(span(out, 0, spanner.centre.size), 0.0)
-    for entry in range(spanner.rows.size):
-        slot, row = unsigned(spanner.slots[entry]), unsigned(spanner.rows[entry])
-        out[slot] += spanner.values[entry] * costs[row]
+    size = spanner.origin.size
+    if spanner.dense[0]:
+        for column in range(spanner.centre.size):
+            out[column] = long_dot(span(spanner.values, column * size, size), costs)
+    else:
+        fill(span(out, 0, spanner.centre.size), 0.0)
+        for entry in range(spanner.rows.size):
+            slot, row = unsigned(spanner.slots[entry]), unsigned(spanner.rows[entry])
+            out[slot] += spanner.values[entry] * costs[row]
     return dot(spanner.origin, costs)
 
 

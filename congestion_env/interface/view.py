@@ -14,7 +14,13 @@ from congestion_env.checks import InputError, one_of
 from congestion_env.compiled import Floats, Indices
 from congestion_env.costs.tabulate import LARGEST_COST
 from congestion_env.model import Game, Layout, layout_of
-from congestion_env.spaces.base import StrategySpace, count_up_to, index_of_slots, size_in_words
+from congestion_env.spaces.base import (
+    StrategySpace,
+    count_up_to,
+    index_of_slots,
+    rough_log_count,
+    size_in_words,
+)
 
 FEEDBACKS = ("bandit", "semi-bandit", "full")  # Each tells all that the ones before it do.
 ENCODINGS = ("index", "vector", "padded")
@@ -138,8 +144,10 @@ def action_space(strategies: StrategySpace, actions: str, padding: int = 0) -> s
 
 def has_indices(space: StrategySpace) -> bool:
     """Whether its strategies have numbers, which fit in 64 bits."""
-    few = space.resources.size < 63  # No counting is needed, since these are subsets of them.
-    return space.countable and (few or count_up_to(space, MOST_INDICES + 1) <= MOST_INDICES)
+    if not space.countable or space.resources.size < 63:  # They are subsets of those resources.
+        return space.countable
+    bits = rough_log_count(space) / math.log(2)
+    return bits < 62 or (bits < 64 and space.count <= MOST_INDICES)
 
 
 def natural_encoding(game: Game) -> str:

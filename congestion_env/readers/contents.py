@@ -51,12 +51,29 @@ class Journey(NamedTuple):
 
 
 @dataclass
+class Entries:
+    """Entries of demand, by column, since a city has a hundred thousand."""
+
+    origins: list[Hashable] = field(default_factory=list)
+    destinations: list[Hashable] = field(default_factory=list)
+    vehicles: list[float] = field(default_factory=list)
+    places: list[Place] = field(default_factory=list)
+
+    def add(self, journeys: Iterable[Journey]) -> None:
+        for column, values in zip(vars(self).values(), zip(*journeys, strict=True), strict=False):
+            column += values
+
+    def __len__(self) -> int:
+        return len(self.vehicles)
+
+
+@dataclass
 class Contents:
     """Everything read from a network's files."""
 
     options: Options
     links: list[Link] = field(default_factory=list)
-    journeys: list[Journey] = field(default_factory=list)
+    journeys: Entries = field(default_factory=Entries)
     between: str = ""  # "zones" or "nodes", where the demand says which
     zones: set[Hashable] = field(default_factory=set)  # the nodes that no route may pass
     members: dict[str, list[Hashable]] = field(default_factory=dict)  # where a zone's trips start

@@ -50,7 +50,7 @@ def read_given_demand(demand: Any, contents: Contents) -> None:
         ]
         _read_matrix(rows, True, contents, labelled=False)
     else:
-        contents.journeys = [_given(index, entry) for index, entry in enumerate(entries)]
+        contents.journeys.add(_given(index, entry) for index, entry in enumerate(entries))
 
 
 def _read_labelled_frame(frame: Any, contents: Contents) -> None:
@@ -111,7 +111,7 @@ def _read_trips(table: Table, contents: Contents) -> None:
             contents.tally("Trips with a blank volume are left out", row[0])
         else:
             ends = table.name(row, "from"), table.name(row, "to")
-            contents.journeys.append(Journey(*ends, table.number(row, "vehicles"), row[0]))
+            contents.journeys.add([Journey(*ends, table.number(row, "vehicles"), row[0])])
 
 
 def _matrix_in(file: TextFile) -> tuple[list[Row], bool] | None:
@@ -196,11 +196,11 @@ def _read_matrix(
             raise place.error(
                 f"the row has {len(cells)} values, and the matrix {len(destinations)} columns"
             )
-        contents.journeys += [
+        contents.journeys.add(
             Journey(origin, destination, numerals.read(cell, place, "demand"), place)
             for destination, cell in zip(destinations, cells, strict=True)
             if cell not in ("", "0")
-        ]
+        )
     contents.between = "zones" if contents.members else "nodes"
 
 

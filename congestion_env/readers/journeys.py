@@ -1,14 +1,16 @@
 """From entries of demand, between zones or nodes, to vehicles by pair of nodes; or random ones."""
 
 import itertools
-from collections import Counter
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
 from congestion_env.checks import InputError
+from congestion_env.compiled import Counts, Floats
 from congestion_env.costs.tabulate import LARGEST_COST
+from congestion_env.model.network import Demand
 from congestion_env.networks.roads import Roads
 from congestion_env.readers.contents import Contents, Journey, node_number
 from congestion_env.readers.node_tables import zone_name
@@ -24,39 +26,49 @@ class Journeys:
     """The demand that was read, placed on the network.
 
     Attributes:
-        vehicles: by pair of node numbers.
-        places: where each pair was first read.
+        demand: by pair of nodes, in the order in which they were first read.
         in_place: the vehicles that end where they start.
         left_out: those that cannot be placed or routed.
     """
 
     def __init__(self, contents: Contents, roads: Roads) -> None:
         self._contents, self._roads = contents, roads
-        self.vehicles: dict[tuple[int, int], float] = {}
-        self.places: dict[tuple[int, int], Place] = {}
-        self.in_place = self.left_out = 0.0
-        journeys = [journey for journey in contents.journeys if journey.vehicles]
-        names = {end for journey in journeys for end in journey[:2]}
-        by_zone = self._are_zones(names)
-        gates = {name: self._zone(name) if by_zone else self._node(name) for name in names}
-        lost, repeats = [], Counter((*journey[:2],) for journey in journeys)
-        for journey in journeys:
-            origin, destination, amount, place = journey
-            if not 1 / LARGEST_COST < amount < LARGEST_COST:
-                raise place.error(f"demand {amount:g} is beyond any sensible range")
-            if origin == destination or (gates[origin] and gates[origin] == gates[destination]):
-                self.in_place += amount
-            elif gates[origin] and gates[destination]:
-                self._add(gates[origin], gates[destination], amount, place)
-            else:
-                lost.append((origin if not gates[origin] else destination, journey))
-        self._account_for(lost, sum(journey.vehicles for journey in journeys), by_zone)
+        self.left_out, entries = 0.0, contents.journeys
+        rows = np.flatnonzero(entries.vehicles)
+        amounts = np.array(entries.vehicles, float)[rows]
+        if (wild := (amounts <= 1 / LARGEST_COST) | ~(amounts < LARGEST_COST)).any():
+            place, amount = entries.places[rows[wild.argmax()]], amounts[wild.argmax()]
+            raise place.error(f"demand {amount:g} is beyond any sensible range")
+        ends = entries.origins + entries.destinations
+        code = {name: index for index, name in enumerate(dict.fromkeys(ends))}
+        coded = np.fromiter(map(code.__getitem__, ends), np.int64).reshape(2, -1)[:, rows]
+        names, (starts, stops) = list(code), coded
+        used = {names[index] for index in np.flatnonzero(np.bincount(coded.ravel()))}
+        by_zone = self._are_zones(used)
+        gates = {name: self._zone(name) if by_zone else self._node(name) for name in used}
+        nodes = [tuple(gates.get(name, ())) for name in names]
+        sizes = np.array([len(gate) for gate in nodes], np.int64)
+        first_alike = {gate: index for index, gate in reversed(list(enumerate(nodes)))}
+        alike = np.array(
+            [first_alike[gate] if gate else i for i, gate in enumerate(nodes)], np.int64
+        )
+        staying = alike[starts] == alike[stops]
+        lost = ~staying & (sizes[starts] * sizes[stops] == 0)
+        self.in_place, going = float(sum(amounts[staying].tolist())), ~staying & ~lost
+        self._spread(nodes, starts[going], stops[going], amounts[going], rows[going])
+        if lost.any():
+            first = lost.argmax()
+            name = names[stops[first] if sizes[starts[first]] else starts[first]]
+            share = float(sum(amounts[lost].tolist())), float(amounts.sum())
+            self._account_for(name, entries.places[rows[first]], *share, by_zone)
         if spread := [name for name, nodes in gates.items() if len(nodes) > 1]:
             contents.warn(
                 f"The trips of {len(spread)} zones with several nodes and no one centroid, such as "
                 f"{min(map(str, spread))}, are spread evenly over those nodes."
             )
-        if repeated := repeats.total() - len(repeats):
+        if repeated := rows.size - np.count_nonzero(
+            np.diff(np.sort(starts * len(names) + stops), prepend=-1)
+        ):
             contents.notes.append(
                 f"{repeated} entries of demand repeat a pair, and were added to it."
             )
@@ -84,33 +96,52 @@ class Journeys:
             return self._node(name)
         return [self._roads.number[node] for node in nodes or ()]
 
-    def _add(
-        self, origins: list[int], destinations: list[int], amount: float, place: Place
+    def _spread(
+        self,
+        gates: list[tuple[int, ...]],
+        starts: Counts,
+        stops: Counts,
+        amounts: Floats,
+        rows: Counts,
     ) -> None:
-        if len(self.vehicles) + len(origins) * len(destinations) > MOST_PAIRS:
-            raise place.error(
+        """Share each entry evenly among the pairs of nodes in its two gates, and add up by pair."""
+        sizes = np.array([len(gate) for gate in gates], np.int64)
+        nodes, opens = np.array([*itertools.chain(*gates)], np.int64), sizes.cumsum() - sizes
+        pairs = sizes[starts] * sizes[stops]
+        if (over := pairs.cumsum() > MOST_PAIRS).any():
+            raise self._contents.journeys.places[rows[over.argmax()]].error(
                 f"the demand has more than {MOST_PAIRS:,} pairs of nodes; mark each zone's centroid"
             )
-        for pair in itertools.product(origins, destinations):
-            self.vehicles[pair] = self.vehicles.get(pair, 0.0) + amount / (
-                len(origins) * len(destinations)
-            )
-            self.places.setdefault(pair, place)
+        entry = np.arange(pairs.size).repeat(pairs)
+        within = np.divmod(
+            np.arange(entry.size) - (pairs.cumsum() - pairs)[entry], sizes[stops][entry]
+        )
+        origins, ends = (
+            nodes[opens[starts][entry] + within[0]],
+            nodes[opens[stops][entry] + within[1]],
+        )
+        keys = origins * len(self._roads.nodes) + ends
+        _, firsts, pair_of = np.unique(keys, return_index=True, return_inverse=True)
+        order = np.argsort(firsts)
+        vehicles = np.bincount(pair_of, (amounts / pairs)[entry])[order].astype(float)
+        self.demand = Demand(origins[firsts[order]], ends[firsts[order]], vehicles)
+        self._rows = rows[entry[firsts[order]]]
+
+    def place_of(self, pair: Any) -> Place:
+        """Where a pair of the `demand` was first read."""
+        return self._contents.journeys.places[self._rows[pair]]
 
     def _account_for(
-        self, lost: list[tuple[Hashable, Journey]], whole: float, by_zone: bool
+        self, name: Hashable, place: Place, amount: float, whole: float, by_zone: bool
     ) -> None:
-        if not lost:
-            return
-        amount, (name, first) = sum(journey.vehicles for _, journey in lost), lost[0]
         fault = (
             f"zone {name!r}, which no linked node is in"
             if by_zone
             else f"node {name!r}, which no link starts or ends at"
         )
         if not (self._contents.may_leave_out or (by_zone and amount <= _MOST_LOST * whole)):
-            raise first.place.error(f"demand names {fault}. {LEAVE_OUT}")
-        self.leave_out(amount, f"{first.place} names {fault}")
+            raise place.error(f"demand names {fault}. {LEAVE_OUT}")
+        self.leave_out(amount, f"{place} names {fault}")
 
     def leave_out(self, amount: float, example: str) -> None:
         self.left_out += amount

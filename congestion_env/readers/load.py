@@ -12,7 +12,7 @@ from congestion_env.checks import InputError, Usual, flag, number, one_of, posit
 from congestion_env.model import NetworkGame
 from congestion_env.networks.route_sets import DEFAULT_DETOUR, checked_rule
 from congestion_env.readers import graphml, locate, net, streets, tntp, units
-from congestion_env.readers.contents import Contents, Options
+from congestion_env.readers.contents import Contents, Entries, Options
 from congestion_env.readers.demand import read_demand_file, read_given_demand
 from congestion_env.readers.link_tables import read_links
 from congestion_env.readers.node_tables import read_config, read_nodes
@@ -173,7 +173,7 @@ def _read_demand(demand: Any, own: Path | None, contents: Contents) -> None:
                 "random_trips=N (--random-trips N)"
             )
         return
-    contents.journeys = []
+    contents.journeys = Entries()
     if not is_file:
         read_given_demand(demand, contents)
     elif locate.format_of(file := _open("demand", demand, contents)) == "table":

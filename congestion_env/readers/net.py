@@ -62,7 +62,7 @@ def read_network(file: TextFile, contents: Contents) -> None:
     for place, fields in statements["od"]:
         *_, origin, destination, amount = _expect(place, fields, 5, 5)
         vehicles = numerals.read(amount, place, "demand")
-        contents.journeys.append(Journey(origin, destination, vehicles, place))
+        contents.journeys.add([Journey(origin, destination, vehicles, place)])
 
 
 def _expect(place: Place, fields: list[str], least: int, most: float) -> list[str]:

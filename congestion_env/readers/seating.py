@@ -17,7 +17,7 @@ from congestion_env.networks.rounding import (
     sensible_vehicles_per_player,
 )
 from congestion_env.networks.route_sets import RouteRule
-from congestion_env.readers.contents import Contents, Link
+from congestion_env.readers.contents import Contents, Entries, Link
 from congestion_env.readers.journeys import LEAVE_OUT, Journeys, random_journeys
 from congestion_env.readers.text import Place
 
@@ -29,7 +29,8 @@ def seat_players(
     roads = Roads(list(zip(tails, heads, strict=True)), (), contents.zones, contents.positions)
     _warn_of_what_was_met(contents, roads)
     if count := contents.options.random_trips:
-        contents.journeys = random_journeys(contents, roads, count, contents.options.seed)
+        contents.journeys = Entries()
+        contents.journeys.add(random_journeys(contents, roads, count, contents.options.seed))
     journeys = Journeys(contents, roads)
     demand = _routed(journeys, contents, roads)
     total, notes = float(demand.vehicles.sum()), contents.notes
@@ -100,15 +101,16 @@ def _routed(journeys: Journeys, contents: Contents, roads: Roads) -> Demand:
     nothing = (file.end if file else Place("the demand")).error(
         "there is no demand between distinct nodes; the file may be truncated"
     )
-    if not journeys.vehicles:
+    origins, destinations, vehicles = demand = journeys.demand
+    if not vehicles.size:
         raise nothing
-    origins, destinations = np.array(list(journeys.vehicles)).T
-    demand = Demand(origins, destinations, np.array(list(journeys.vehicles.values())))
     if (cut_off := roads.cut_off(origins, destinations)).any():
         pair = origins[cut_off][0], destinations[cut_off][0]
         fault = "there is no route from {!r} to {!r}".format(*(roads.nodes[end] for end in pair))
         fault += " that passes through no zone" * bool(roads.zones)
         if cut_off.all() or not contents.may_leave_out:
-            raise journeys.places[pair].error(fault + f". {LEAVE_OUT}" * (not cut_off.all()))
+            raise journeys.place_of(cut_off.argmax()).error(
+                fault + f". {LEAVE_OUT}" * (not cut_off.all())
+            )
         journeys.leave_out(demand.vehicles[cut_off].sum(), fault)
     return Demand._make(array[~cut_off] for array in demand)

@@ -43,7 +43,7 @@ class TextFile:
     """
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
-        self.path = path
+        self.path, self._name = path, str(path)
         self.notes: list[str] = []
         try:
             if not path.is_file():
@@ -57,20 +57,22 @@ class TextFile:
             raise self.at().error(f"cannot be read: {error.strerror}") from None
         self.digest = hashlib.sha256(data).hexdigest()
         text = unicodedata.normalize("NFC", self._decode(data, encoding)).translate(_INVISIBLE)
-        self.lines = re.split(r"\r*\n|\r", text.rstrip("\0"))
-        for number, line in enumerate(self.lines, 1):
+        text = text.rstrip("\0")
+        self.lines = re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n")
+        for number, line in enumerate(self.lines if "\0" in text else (), 1):
             if "\0" in line:
                 raise self.at(number).error("not a text file; export it as plain text or CSV")
         if not text.strip():
             raise self.at(1).error("the file is empty")
 
     def at(self, line: int = 0) -> Place:
-        return Place(str(self.path), line)
+        return Place(self._name, line)
 
     @property
     def end(self) -> Place:
         """The last line that is not blank."""
-        return self.at(max(n for n, line in enumerate(self.lines, 1) if n == 1 or line.strip()))
+        backwards = range(len(self.lines), 0, -1)
+        return self.at(next(n for n in backwards if n == 1 or self.lines[n - 1].strip()))
 
     def _decode(self, data: bytes, encoding: str | None) -> str:
         encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)

@@ -1,17 +1,18 @@
 """The TNTP format of the Transportation Networks collection: net, trips, node and flow files."""
 
 import dataclasses
+import itertools
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from congestion_env.checks import InputError, Usual
-from congestion_env.readers.contents import Contents, Journey, add_bpr_link
+from congestion_env.readers.contents import Contents, Entries, add_bpr_link
 from congestion_env.readers.headings import COLUMNS, plain
 from congestion_env.readers.locate import tntp_beside
 from congestion_env.readers.numerals import Numerals, as_written, is_numeral
@@ -36,7 +37,8 @@ _COST_TOLERANCE = 2e-3
 
 _METADATUM = re.compile(r"\s*<([^<>]*)>(.*)")
 _ORIGIN = re.compile(r"origin\b[\s:;]*([^\s;:]*)(.*)", re.IGNORECASE)
-_ENTRY = re.compile(r"([^\s:;]+)\s*:\s*([^\s:;]+)[\s;]*")
+_ENTRY = re.compile(r"([^\s:;]++)\s*:\s*([^\s:;]++)[\s;]*")
+_ENTRIES = re.compile(r"(?:[^\s:;]++\s*:\s*[^\s:;]++[\s;]*+)*+")
 
 
 class _Row(NamedTuple):
@@ -55,7 +57,8 @@ class _Sections:
         self.metadata: dict[str, _Row] = {}
         self.headings: list[_Row] = []
         self.rows: list[_Row] = []
-        keyed = {n: m for n, line in enumerate(file.lines, 1) if (m := _METADATUM.match(line))}
+        lines = enumerate(file.lines, 1)
+        keyed = {n: m for n, line in lines if "<" in line and (m := _METADATUM.match(line))}
         ends = [n for n, match in keyed.items() if plain(match[1]) == "endofmetadata"]
         for number, line in enumerate(file.lines, 1):
             text = line.partition("~")[0].strip().strip(";").strip()
@@ -84,6 +87,8 @@ def _is_data(text: str) -> bool:
 
 
 def _whole(text: str, place: Place, what: str) -> int:
+    if text.isascii() and text.isdecimal() and len(text) <= 18:
+        return int(text)
     if not re.fullmatch(r"\+?\d{1,18}([.,]0{0,2})?", text, re.ASCII):
         raise place.error(f"{what} must be a whole number, not {shorten(text)}")
     return int(re.split("[.,]", text)[0])
@@ -235,7 +240,9 @@ def _names_in(heading: str) -> tuple[list[str], list[str]]:
 
 def read_trips(file: TextFile, contents: Contents) -> None:
     sections = _Sections(file)
-    entries: list[tuple[int, str, str, Place]] = []
+    origins: list[Hashable] = []
+    places: list[Place] = []
+    cells: list[str] = []  # a destination, its vehicles, and so on
     origin = None
     for place, text in sections.rows:
         if opening := _ORIGIN.match(text):
@@ -245,33 +252,34 @@ def read_trips(file: TextFile, contents: Contents) -> None:
                 "; this looks like a net file: are the two swapped?" if ":" not in text else ""
             )
             raise place.error(f"expected 'Origin', followed by its trips{swapped}")
-        position = 0
-        while position < len(text):
-            if not (entry := _ENTRY.match(text, position)):
-                raise place.error(
-                    f"expected 'destination : vehicles;', not {shorten(text[position:])}"
-                    + ("; the file may be truncated" if place == sections.rows[-1].place else "")
-                )
-            entries.append((origin, entry[1], entry[2], place))
-            position = entry.end()
+        if (end := _ENTRIES.match(text).end()) < len(text):  # type: ignore[union-attr]
+            raise place.error(
+                f"expected 'destination : vehicles;', not {shorten(text[end:])}"
+                + ("; the file may be truncated" if place == sections.rows[-1].place else "")
+            )
+        cells += text.replace(":", " ").replace(";", " ").split()
+        origins += [origin] * text.count(":")
+        places += [place] * text.count(":")
     declared = sections.metadata.get("totalodflow")
     total = declared.fields[:1] if declared else []
-    numerals = contents.numerals([*(entry[2] for entry in entries), *total])
-    contents.journeys = [
-        Journey(
-            start,
-            _whole(end, place, "a destination"),
-            numerals.read(amount, place, "demand"),
-            place,
-        )
-        for start, end, amount, place in entries
-    ]
+    numerals = contents.numerals(itertools.chain(cells[1::2], total))
+
+    def column(texts: list[str], read: Callable[[str, Place, str], Any], what: str) -> list[Any]:
+        """Each distinct text is read once, with the place where it first stands."""
+        first = dict(zip(reversed(texts), reversed(places), strict=True))
+        values = {text: read(text, first[text], what) for text in dict.fromkeys(texts)}
+        return list(map(values.__getitem__, texts))
+
+    destinations = column(cells[::2], _whole, "a destination")
+    contents.journeys = Entries(
+        origins, destinations, column(cells[1::2], numerals.read, "demand"), places
+    )
     if declared and total:
         _check_total(total[0], declared.place, file, contents)
 
 
 def _check_total(text: str, place: Place, file: TextFile, contents: Contents) -> None:
-    found = sum(journey.vehicles for journey in contents.journeys)
+    found = sum(contents.journeys.vehicles)
     # The total is written by other hands than the entries, so either mark may be its own.
     readings = [as_written(text, mark) for mark in ".,"]
     totals = [total for total in readings if total is not None and math.isfinite(total)]

@@ -13,7 +13,7 @@ from congestion_env.files import stamped
 from congestion_env.model import Game
 from congestion_env.model.describe import describe
 from congestion_env.model.network import published_flows_of
-from congestion_env.report.tables import TextTable, figure, learners_of
+from congestion_env.report.tables import TextTable, learners_of, rounded
 from congestion_env.runs.result import Result
 
 _SHARED = ("flows", "mean_cost", "mean_time", "revenue")
@@ -22,7 +22,7 @@ _SHARED = ("flows", "mean_cost", "mean_time", "revenue")
 def equilibrium_document(
     game: Game, tolerance: float, learned: Result | None, atomic_seconds: float | None
 ) -> dict[str, Any]:
-    """The user equilibrium's figures are also at the top level."""
+    """The user equilibrium's metrics are also at the top level."""
 
     def fields(solution: Any, *others: str) -> dict[str, Any]:
         return {name: getattr(solution, name) for name in (*_SHARED, *others)}
@@ -75,13 +75,13 @@ def _table(document: Mapping[str, Any], title: str) -> TextTable:
         label = name.replace("_", " ").replace("nash", "Nash")
         if name == "learned":
             label += f" by {learners_of(solution['settings']['agents'], solution['form'])}"
-        rows.append([label, *(figure(solution.get(key), digits.get(key, 6)) for key in columns)])
+        rows.append([label, *(rounded(solution.get(key), digits.get(key, 6)) for key in columns)])
     if document["flow_error"] is not None:
         header.append("from the published flows")
         for row, solution in zip(rows, solutions.values(), strict=True):
             row.append(f"{solution['flow_error']:.2%}")
     note = (
-        f"The price of anarchy is {figure(document['price_of_anarchy'], 6)}, and the user "
+        f"The price of anarchy is {rounded(document['price_of_anarchy'], 6)}, and the user "
         f"equilibrium's Beckmann objective {document['beckmann']:,.10g}. The first two rows are "
         "continuous flow with the demand as read; the others are the players' game."
     )

@@ -7,8 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from congestion_env.report.plots import add_legend, literal, panels_of, style
-from congestion_env.report.tables import shown_name
+from congestion_env.drawing.figures import literal, new_figure
+from congestion_env.report.curves import PANEL, add_legend, legend_size, plain
+from congestion_env.report.looks import in_print, looks_of
 from congestion_env.statistics.evolution import Evolution
 
 
@@ -17,23 +18,27 @@ def shares_figure(evolution: Evolution) -> Figure:
     names, curves = evolution.ranking, evolution.curves
     pairs = list(itertools.combinations(names, 2))
     columns = min(len(pairs), 3)
-    figure, panels = panels_of(-(-len(pairs) // columns), columns, 0.12 * len(names) + 0.4)
+    looks, lines = looks_of(evolution.settings, names), -(-len(pairs) // columns)
+    key, width = list(looks.values()), max(PANEL[0] * columns, 6.0)
+    figure = new_figure(width, PANEL[1] * lines + 0.4 + legend_size(key, width)[1])
+    panels = figure.subplots(lines, columns, squeeze=False).ravel()
     for axes, (first, second) in zip(panels, pairs, strict=False):
         for entrant, opponent in ((first, second), (second, first)):
             rows = curves[(curves["agent"] == entrant) & (curves["opponent"] == opponent)]
             share = rows["share"] if entrant == first else 1 - rows["share"]
-            look = style(names.index(entrant))
-            axes.plot(share, rows["scaled_cost"], marker=".", **look)
+            look = looks[entrant].line
+            axes.plot(share, rows["scaled_cost"], **look)
             band = rows["scaled_cost_low"], rows["scaled_cost_high"]
             axes.fill_between(share, *band, color=look["color"], alpha=0.16, linewidth=0)
-        axes.set_title(f"{literal(first, 22)} and {literal(second, 22)}", size=10)
-        axes.set(xlabel=f"share of {literal(first, 30)}", ylabel="cost / cost at equilibrium")
+        axes.set(
+            xlabel=f"share of {literal(in_print(first), 30)}", ylabel="cost / cost at equilibrium"
+        )
         axes.xaxis.set_major_formatter(PercentFormatter(1.0))
-        axes.grid(alpha=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
+        plain(axes)
     for axes in panels[len(pairs) :]:
         axes.set_axis_off()
-    add_legend(figure, [shown_name(evolution.settings, name) for name in names])
+    figure.suptitle(literal(next(iter(evolution.settings["games"])), 60))
+    add_legend(figure, key, width)
     return figure
 
 
@@ -41,13 +46,14 @@ def selection_figure(evolution: Evolution) -> Figure:
     names, used = evolution.ranking, evolution.settings["alpha"]
     alphas = np.geomspace(1e-2, 1e4, 61)
     masses = pd.DataFrame([evolution.alpha_rank(alpha) for alpha in alphas])
-    figure = Figure((7.5, 4.2 + 0.12 * len(names)), layout="constrained")
+    key, width = list(looks_of(evolution.settings, names).values()), 7.5
+    figure = new_figure(width, 4.0 + legend_size(key, width)[1])
     axes = figure.subplots()
     for index, name in enumerate(names):
-        axes.plot(alphas, masses[name], **style(index))
+        axes.plot(alphas, masses[name], markevery=(index % 10, 10), **key[index].line)
     axes.axvline(used, color="#777777", linestyle=":")
     axes.set(xscale="log", xlabel="strength of selection α", ylabel="α-Rank mass")
-    axes.grid(alpha=0.25)
-    axes.spines[["top", "right"]].set_visible(False)
-    add_legend(figure, [shown_name(evolution.settings, name) for name in names])
+    plain(axes)
+    figure.suptitle(literal(next(iter(evolution.settings["games"])), 60))
+    add_legend(figure, key, width)
     return figure

@@ -2,20 +2,21 @@
 
 import base64
 from collections.abc import Mapping, Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 import pandas as pd
 
 from congestion_env.analysis.links import has_coordinates, link_geojson, link_table
 from congestion_env.analysis.wardrop import wardrop
 from congestion_env.compiled import Floats
+from congestion_env.drawing.figures import png
 from congestion_env.files import stamped, to_json, write_atomically, write_csv
 from congestion_env.model import Game, NetworkGame
-from congestion_env.report import evolution_plots, plots, tables
-from congestion_env.runs.result import Result
+from congestion_env.model.network import published_flows_of
+from congestion_env.report import evolution_plots, run_plots, tables
+from congestion_env.report.markup import rendered
+from congestion_env.runs.result import Result, trace_of
 from congestion_env.statistics.comparison import Comparison
 from congestion_env.statistics.evolution import Evolution
 from congestion_env.statistics.tournament import Tournament
@@ -32,8 +33,8 @@ class _Picture(NamedTuple):
 
 
 def write_run(result: Result, document: Mapping[str, Any], folder: Path) -> None:
-    """Figures are written before pictures, which take longer and matter less."""
-    game = result.game
+    """Numbers are written before pictures, which take longer and matter less."""
+    game, final = result.game, trace_of(result).timeline.at(result.rounds - 1)
     write_atomically(folder / "result.json", to_json(document) + "\n")
     write_csv(folder / "history.csv", result.history)
     players = {"regret": result.regret, "total_cost": result.total_cost}
@@ -44,15 +45,15 @@ def write_run(result: Result, document: Mapping[str, Any], folder: Path) -> None
     write_csv(folder / "players.csv", table.rename_axis("player").reset_index())
     flows = {"flow": result.flows}
     if isinstance(game, NetworkGame) and game.source:
-        published = game.source.published_flows
+        published = published_flows_of(final)
         name = "user equilibrium" if published is None else "published equilibrium"
-        flows["reference"] = wardrop(game).flows if published is None else published
-        comparison = plots.flows_figure(result.flows, flows["reference"], name)
-        write_atomically(folder / "flows.png", plots.png(comparison))
+        flows["reference"] = wardrop(final).flows if published is None else published
+        comparison = run_plots.flows_figure(game, result.flows, flows["reference"], name)
+        write_atomically(folder / "flows.png", png(comparison))
     else:
         (folder / "flows.png").unlink(missing_ok=True)  # An earlier run's would mislead.
-    write_flows(game, flows, "learned flows", folder)
-    write_atomically(folder / "learning.png", plots.png(plots.run_figure(result)))
+    write_flows(final, flows, "learned flows", folder)
+    write_atomically(folder / "learning.png", png(result.plot()))
 
 
 def write_flows(
@@ -74,8 +75,8 @@ def write_flows(
     (folder / f"{prefix}flows.geojson").unlink(missing_ok=True)
     if has_coordinates(game) and getattr(game, "source", None):
         write_atomically(folder / f"{prefix}flows.geojson", to_json(link_geojson(game, table)))
-    figure = plots.map_figure(game, flow, title)
-    write_atomically(folder / f"{prefix}map.png", plots.png(figure))
+    figure = run_plots.map_figure(game, flow, title)
+    write_atomically(folder / f"{prefix}map.png", png(figure))
 
 
 def write_study(results: Any, folder: Path) -> None:
@@ -90,9 +91,9 @@ def write_study(results: Any, folder: Path) -> None:
 def _write_comparison(comparison: Comparison, folder: Path) -> None:
     for name in ("results", "table", "curves"):
         write_csv(folder / f"{name}.csv", getattr(comparison, name))
-    image = plots.png(plots.comparison_figure(comparison))
+    image = png(comparison.plot())
     write_atomically(folder / "comparison.png", image)
-    parts = [*tables.comparison_tables(comparison), _picture("Learning and time", image, _BANDS)]
+    parts = [*tables.comparison_tables(comparison), _picture("Learning", image, "")]
     _write_page(folder, "Comparison", comparison, parts)
 
 
@@ -102,11 +103,10 @@ def _write_tournament(tournament: Tournament, folder: Path) -> None:
         "The difference in cost as a share of its mean, when the two share a game's seats. "
         "Brackets mark a margin that is not significant. A forfeit counts as 200%."
     )
-    curves = f"Over each entrant's matches against the others. {_BANDS}"
+    curves = "The curves are over each entrant's matches against the others."
     parts = [
         *tables.ranking_tables(tournament),
-        _picture("Head to head", plots.png(plots.heat_map(tournament)), margins),
-        _picture("Learning curves", plots.png(plots.learning_curves(tournament)), curves),
+        _picture("Head to head", png(tournament.plot()), f"{margins} {curves}"),
         *tables.detail_tables(tournament),
     ]
     _write_page(folder, "Tournament", tournament, parts)
@@ -121,8 +121,8 @@ def _write_evolution(evolution: Evolution, folder: Path) -> None:
     )
     parts = [
         *tables.evolution_tables(evolution),
-        _picture("Cost against share", plots.png(evolution_plots.shares_figure(evolution)), shares),
-        _picture("α-Rank", plots.png(evolution_plots.selection_figure(evolution)), selection),
+        _picture("Cost against share", png(evolution_plots.shares_figure(evolution)), shares),
+        _picture("α-Rank", png(evolution_plots.selection_figure(evolution)), selection),
     ]
     _write_page(folder, "Evolution", evolution, parts)
 
@@ -138,11 +138,11 @@ def _picture(title: str, image: bytes, note: str) -> _Picture:
 
 def _write_page(folder: Path, title: str, results: Any, parts: Sequence[Any]) -> None:
     settings = results.settings
-    source = resources.files("congestion_env.report").joinpath("page.html").read_text("utf-8")
     feedback = " and ".join(dict.fromkeys(settings["feedback"].values()))
     games = "; ".join(settings["games"])
     subtitle = f"{settings['rounds']:,} rounds under {feedback} feedback, on {games}."
     subtitle = " ".join([subtitle, *results.notes])
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    page = template.render(title=title, subtitle=subtitle, parts=parts, version=__version__)
+    page = rendered(
+        "page.html", title=title, subtitle=subtitle, parts=parts, version=__version__, heading="h2"
+    )
     write_atomically(folder / "report.html", page)

@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,49 +14,71 @@ from congestion_env.files import stamped
 from congestion_env.interface.lookup import agent_names, find_agent
 from congestion_env.model import Game, NetworkGame, layout_of, roads_of
 from congestion_env.model.describe import describe
-from congestion_env.report.tables import TextTable, figure
-from congestion_env.spaces.base import dag_of, in_words
+from congestion_env.report.tables import TextTable, rounded
+from congestion_env.spaces.base import dag_of, in_words, rough_log_count
+
+_MOST_WORK_FOR_ROUTES = 20_000_000  # trips times links
 
 
-def info_document(game: Game) -> dict[str, Any]:
-    layout = layout_of(game)
-    counts = [space.count for space in layout.spaces]
-    facts = {**describe(game), "fewest_strategies": min(counts), "most_strategies": max(counts)}
+def info_document(game: Game, count_routes: bool = True) -> dict[str, Any]:
+    """Without `count_routes`, a large network's routes are neither built nor described."""
+    facts = describe(game)
+    if count_routes or facts.get("trips", 0) * game.num_resources <= _MOST_WORK_FOR_ROUTES:
+        facts |= _of_the_strategies(game)
     if isinstance(game, NetworkGame):
-        roads, dags = roads_of(game), map(dag_of, layout.spaces)
-        dimensions = np.array([dag.head.size - dag.first.size + 2 for dag in dags])
-        usable = np.unique(np.concatenate([space.resources for space in layout.spaces]))
+        roads = roads_of(game)
         facts |= {
             "nodes": len(roads.nodes),
             "zones": len(roads.zones),
             "acyclic": bool(roads.is_acyclic),
-            "has_all_routes": game.has_all_routes,
-            "links_on_no_route": game.num_resources - usable.size,
-            "mean_dimension": float(dimensions[layout.space_of].mean()),
         }
         if game.source:
             facts |= {**game.source.figures, "notes": game.source.notes}
     return stamped(facts)
 
 
+def _of_the_strategies(game: Game) -> dict[str, Any]:
+    layout = layout_of(game)
+    counts: list[Any] = [None]
+    if all(space.countable for space in layout.spaces):
+        sizes = np.array([rough_log_count(space) for space in layout.spaces])
+        extreme = (sizes <= sizes.min() + 1e-6) | (sizes >= sizes.max() - 1e-6)
+        counts = [space.count for space in compress(layout.spaces, extreme)]
+    facts = {"fewest_strategies": min(counts), "most_strategies": max(counts)}
+    if isinstance(game, NetworkGame):
+        dimensions = np.array(
+            [dag.head.size - dag.first.size + 2 for dag in map(dag_of, layout.spaces)]
+        )
+        facts |= {
+            "has_all_routes": game.has_all_routes,
+            "links_on_no_route": int((layout.users == 0).sum()),
+            "mean_dimension": float(dimensions[layout.space_of].mean()),
+        }
+    return facts
+
+
 def info_table(facts: Mapping[str, Any]) -> TextTable:
-    ends = dict.fromkeys(in_words(facts[end]) for end in ("fewest_strategies", "most_strategies"))
     rows = [[f"{role} file", path] for role, path in facts.get("files", {}).items()]
     rows += [["players", in_words(facts["players"])], ["resources", in_words(facts["resources"])]]
-    rows.append(["strategies of a player", " to ".join(ends)])
+    if facts.get("most_strategies"):
+        ends = dict.fromkeys(
+            in_words(facts[end]) for end in ("fewest_strategies", "most_strategies")
+        )
+        rows.append(["strategies of a player", " to ".join(ends)])
+    else:
+        why = "a polytope or an oracle" if "most_strategies" in facts else "use --count-routes"
+        rows.append(["strategies of a player", f"not counted: {why}"])
     if "nodes" in facts:
         limit = "no limit" if facts["detour"] is None else f"at most {facts['detour']:g}"
         rule = f"the {facts['routes']} quickest" if facts["routes"] else f"by detour, {limit}"
         rows += [
-            [
-                "nodes",
-                f"{facts['nodes']:,}, of which {facts['zones']:,} are closed to through traffic",
-            ],
+            ["nodes", f"{facts['nodes']:,}, of which {facts['zones']:,} allow no through traffic"],
             ["trips", in_words(facts["trips"])],
-            ["routes kept", "all" if facts["has_all_routes"] else rule],
-            ["links on no player's route", in_words(facts["links_on_no_route"])],
-            ["mean spanner dimension", figure(facts["mean_dimension"], 3)],
+            ["routes kept", "all" if facts.get("has_all_routes") else rule],
         ]
+    if "mean_dimension" in facts:
+        rows.append(["links on no player's route", in_words(facts["links_on_no_route"])])
+        rows.append(["mean spanner dimension", rounded(facts["mean_dimension"], 3)])
     if "vehicles_read" in facts:
         before, after = facts["mean_free_flow_time_read"], facts["mean_free_flow_time_in_game"]
         rows += [
@@ -92,7 +115,7 @@ def catalogue() -> tuple[list[TextTable], dict[str, Any]]:
             agents[name].pop("seed", None)
     tables = [
         TextTable(
-            title, ["", ""], [[n, ",".join(map("=".join, o.items()))] for n, o in named.items()]
+            title, ["", ""], [[n, ", ".join(map("=".join, o.items()))] for n, o in named.items()]
         )
         for title, named in (("Games", games), ("Agents", agents))
     ]

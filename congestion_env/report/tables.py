@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from congestion_env.statistics.tuning import Tuning
 
 _ESTIMATED = "~"
-_ESTIMATED_NOTE = f" {_ESTIMATED} marks a gap from estimated marginals."
+_ESTIMATED_NOTE = f" {_ESTIMATED} marks a gap that is an estimate."
 _FORMS = {"paper": "paper rates", "tuned": "tuned", "adaptive": "adaptive variant"}
 _VARIANT_NOTE = " An adaptive variant is not the published algorithm, which --schedule tuned runs."
 
@@ -23,10 +23,10 @@ class TextTable(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     note: str = ""
-    numeric: range = range(0)  # the columns to align on the right
+    numeric: range = range(0)  # the columns to align on the right, after those that name the row
 
 
-def figure(value: float | None, digits: int = 4) -> str:
+def rounded(value: float | None, digits: int = 4) -> str:
     if value is None or math.isnan(value):
         return "–"
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:.{digits}g}"
@@ -34,7 +34,8 @@ def figure(value: float | None, digits: int = 4) -> str:
 
 def with_form(label: str, form: str) -> str:
     """Says how a published algorithm ran, since only two of its forms may bear its name alone."""
-    return f"{label} ({_FORMS[form]})" if form else label
+    plain = label.removesuffix(f":schedule={form}")
+    return f"{plain} ({_FORMS[form]})" if form else label
 
 
 def shown_name(settings: Mapping[str, Any], label: str) -> str:
@@ -54,14 +55,14 @@ def forms_note(forms: Iterable[str]) -> str:
     return _VARIANT_NOTE * ("adaptive" in forms)
 
 
-def _interval(row: Mapping[str, Any], column: str, *, percent: bool = False) -> str:
+def interval(row: Mapping[str, Any], column: str, *, percent: bool = False) -> str:
     mean, half = row[column], row[f"{column}_high"] - row[column]
     if math.isnan(mean):
         return "–"
     if percent:
         return f"{round(mean, 9) + 0.0:+.2%}" + ("" if math.isnan(half) else f" ± {half:.2%}")
     if not half > 1e-9 * abs(mean):
-        return figure(mean)
+        return rounded(mean)
     # To the second digit of the interval, since no more is known.
     places = max(1 - math.floor(math.log10(half)), 0)
     if places > 7:
@@ -70,7 +71,7 @@ def _interval(row: Mapping[str, Any], column: str, *, percent: bool = False) -> 
 
 
 def _gap(row: Mapping[str, Any], column: str) -> str:
-    return ("" if row["nash_gap_exact"] else _ESTIMATED) + _interval(row, column)
+    return ("" if row["nash_gap_exact"] else _ESTIMATED) + interval(row, column)
 
 
 def _gap_columns(settings: Mapping[str, Any]) -> dict[str, str]:
@@ -85,6 +86,14 @@ def _gap_columns(settings: Mapping[str, Any]) -> dict[str, str]:
 def _binding_note(table: Any) -> str:
     binds = routes_bind(table["relative_nash_gap"], table["whole_graph_relative_nash_gap"]).any()
     return " The kept routes bind: widen them with --detour or --routes." * bool(binds)
+
+
+def _changes_note(settings: Mapping[str, Any]) -> str:
+    facts = settings["facts"].values()
+    rounds = sorted({at for one in facts for at, _ in one["equilibrium"] if at})
+    penalties = dict.fromkeys(rounded(one["closed_cost"]) for one in facts if one["closed_cost"])
+    note = f" The game changes at round {', '.join(map(str, rounds))}." * bool(rounds)
+    return note + f" A closed resource costs {' or '.join(penalties)}." * bool(penalties)
 
 
 def _seeds_note(settings: Mapping[str, Any]) -> str:
@@ -104,27 +113,29 @@ def comparison_tables(comparison: "Comparison") -> list[TextTable]:
     if table["revenue"].fillna(0).any():
         columns |= {"mean_time": "mean time", "revenue": "revenue"}
     columns = {name: title for name, title in columns.items() if table[name].notna().any()}
-    gaps = _gap_columns(settings)
+    gaps, several = _gap_columns(settings), len(settings["games"]) > 1
     rows = [
         [
+            *[row["game"]] * several,
             shown_name(settings, row["agent"]),
             *(_gap(row, name) for name in gaps),
-            *(_interval(row, name) for name in columns),
-            figure(row["seconds"], 2),
+            *(interval(row, name) for name in columns),
+            rounded(row["seconds"], 2),
         ]
         for row in table.to_dict("records")
     ]
-    header = ["agent", *gaps.values(), *columns.values(), "seconds"]
-    title = f"Self-play on {', '.join(settings['games'])}, {settings['rounds']:,} rounds"
+    header = [*["game"] * several, "agent", *gaps.values(), *columns.values(), "seconds"]
+    where = f"{len(settings['games'])} games" if several else next(iter(settings["games"]))
+    title = f"Self-play on {where}, {settings['rounds']:,} rounds"
     note = _seeds_note(settings) + _ESTIMATED_NOTE * (not table["nash_gap_exact"].all())
-    note += forms_note(settings["forms"].values()) + _binding_note(table)
+    note += forms_note(settings["forms"].values()) + _binding_note(table) + _changes_note(settings)
     failed = comparison.results[comparison.results["failure"] != ""]
     failures = failed.groupby(["agent", "failure"], sort=False).size()
     left_out = [
         [shown_name(settings, who), str(count), reason] for (who, reason), count in failures.items()
     ]
     return [
-        TextTable(title, header, rows, note, range(1, len(header))),
+        TextTable(title, header, rows, note, range(1 + several, len(header))),
         TextTable("Runs that failed, and are left out", ["agent", "runs", "reason"], left_out),
     ]
 
@@ -135,7 +146,7 @@ def tuning_tables(tuning: "Tuning") -> list[TextTable]:
         [
             row["which"],
             with_form(row["agent"], row["form"]),
-            row["failure"] or _interval(row, "score"),
+            row["failure"] or interval(row, "score"),
         ]
         for row in tuning.table.to_dict("records")
     ]
@@ -159,9 +170,9 @@ def ranking_tables(tournament: "Tournament") -> list[TextTable]:
         [
             place[row["entrant"]],
             shown_name(settings, row["entrant"]),
-            _interval(row, "rating", percent=True),
-            _interval(row, "scaled_cost"),
-            _interval(row, "scaled_regret"),
+            interval(row, "rating", percent=True),
+            interval(row, "scaled_cost"),
+            interval(row, "scaled_regret"),
             "no verdict" if single else ", ".join(place[name] for name in row["tied_with"]),
             _seeds_needed(row["seeds_needed"]),
         ]
@@ -174,13 +185,14 @@ def ranking_tables(tournament: "Tournament") -> list[TextTable]:
         f"played out, in units of the cost at equilibrium. {_seeds_note(settings)} Tied entrants "
         "are not significantly different, allowing for the number of pairs; the seeds needed would "
         "probably separate one from the next."
-    ) + forms_note(settings["forms"].values())
+    )
+    note += forms_note(settings["forms"].values()) + _changes_note(settings)
     by_game = [
         [
             row["game"] * (row["rank"] == 1),
             str(row["rank"]),
             shown_name(settings, row["entrant"]),
-            _interval(row, "rating", percent=True),
+            interval(row, "rating", percent=True),
             "no verdict"
             if single
             else ", ".join(
@@ -229,7 +241,9 @@ def evolution_tables(evolution: "Evolution") -> list[TextTable]:
         )
         interval = "" if math.isnan(low) else f"{low:.1%} to {high:.1%}"
         masses.append([place, name, f"{row['alpha_rank']:.1%}", interval])
-        chances.append([place, name, *(figure(c, 3) for c in evolution.fixation.loc[row["agent"]])])
+        chances.append(
+            [place, name, *(rounded(c, 3) for c in evolution.fixation.loc[row["agent"]])]
+        )
     of_masses = (
         "The mass is the share of the time for which an entrant would hold the whole population, "
         f"under selection of strength α = {settings['alpha']:g}."
@@ -280,7 +294,7 @@ def detail_tables(tournament: "Tournament") -> list[TextTable]:
             row["game"],
             " + ".join(dict.fromkeys([shown[row["entrant"]], shown[row["opponent"]]])),
             *(_gap(row, name) for name in gaps),
-            _interval(row, "scaled_cost"),
+            interval(row, "scaled_cost"),
         ]
         for row in tournament.mixes.sort_values(["game", "scaled_cost"], kind="stable").to_dict(
             "records"

@@ -12,11 +12,13 @@ from congestion_env.compiled import Counts, Floats, Indices
 from congestion_env.model import Game, layout_of
 from congestion_env.model.network import NetworkGame, published_flows_of
 from congestion_env.runs.monitor import KEPT_BYTES, Trace, mean_over_rounds
+from congestion_env.shown import Shown
 from congestion_env.spaces.base import Strategy
 from congestion_env.spaces.mixtures import mixture_with
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Recording(NamedTuple):
@@ -30,7 +32,7 @@ class Recording(NamedTuple):
         return tuple(resources[resources >= 0].tolist())
 
 
-class Result:
+class Result(Shown):
     """What `simulate` returns. The costly metrics are worked out when they are first asked for.
 
     Attributes:
@@ -240,6 +242,17 @@ class Result:
             "traffic_gap": self.traffic_gap,
             "flow_error": self.flow_error,
         }
+
+    def plot(self) -> "Figure":
+        """The distance from equilibrium, the regret and the mean cost, against the round."""
+        from congestion_env.report.run_plots import run_figure
+
+        return run_figure(self)
+
+    def _tables(self) -> list[Any]:
+        from congestion_env.report.run import run_table
+
+        return [run_table(self)]
 
     def __repr__(self) -> str:
         return f"<Result of {self.rounds:,} rounds on {self.game.name}>"

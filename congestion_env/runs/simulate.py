@@ -24,7 +24,7 @@ from congestion_env.runs.monitor import Monitor
 from congestion_env.runs.result import Recording, Result, trace_of
 from congestion_env.scenarios import (
     Changes,
-    Games,
+    OneGame,
     find_scenario,
     timeline_of,
     warn_of_late_changes,
@@ -37,7 +37,7 @@ _NUMBERS_A_SLOT = 14, 8
 
 
 def simulate(
-    game: Games,
+    game: OneGame,
     agents: Learner | Iterable[Learner] = "bgd-ce",
     rounds: int = 10_000,
     seed: int | None = None,

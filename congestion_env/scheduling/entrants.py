@@ -23,10 +23,10 @@ from congestion_env.interface.lookup import (
 )
 from congestion_env.interface.view import FEEDBACKS, natural_encoding, view_of
 from congestion_env.model import Game
-from congestion_env.readers.find import GameLike, find_game
+from congestion_env.scenarios import Changes, OneGame, find_scenario
 
 Learners: TypeAlias = Iterable[Learner] | Mapping[str, Learner]
-Games: TypeAlias = GameLike | Iterable[GameLike] | Mapping[str, GameLike]
+Games: TypeAlias = OneGame | Iterable[OneGame] | Mapping[str, OneGame]
 
 
 def entrants_of(learners: Learners, schedule: str | None) -> dict[str, Factory]:
@@ -50,12 +50,17 @@ def _is_ours(maker: Any) -> bool:
     return inspect.isclass(maker) and issubclass(maker, CompiledAgent)
 
 
-def games_of(games: Games) -> dict[str, Game]:
-    if isinstance(games, Game | str | os.PathLike):
+def games_of(
+    games: Games, changes: Changes = None, closed_cost: float | None = None
+) -> dict[str, Game]:
+    def found(game: OneGame) -> Game:
+        return find_scenario(game, changes, closed_cost)
+
+    if isinstance(games, Game | str | os.PathLike) or callable(games):
         games = [games]
     if isinstance(games, Mapping):
-        return {label: find_game(game) for label, game in _labelled("games", games, str)}
-    return dict(_labelled("games", map(find_game, listed("games", games)), lambda game: game.name))
+        return {label: found(game) for label, game in _labelled("games", games, str)}
+    return dict(_labelled("games", map(found, listed("games", games)), lambda game: game.name))
 
 
 def _labelled(what: str, items: Any, name: Any) -> list[tuple[str, Any]]:

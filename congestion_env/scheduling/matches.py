@@ -51,6 +51,8 @@ class Plan:
     invasion: bool = False
     forms: dict[str, str] = field(default_factory=dict)  # by entrant
     restricted: list[str] = field(default_factory=list)  # the games that keep only some routes
+    algorithms: dict[str, str] = field(default_factory=dict)  # by entrant, without its options
+    facts: dict[str, dict[str, Any]] = field(default_factory=dict)  # by game, for plots
     # In evolution:
     players: int = 0
     minorities: list[int] = field(default_factory=list)

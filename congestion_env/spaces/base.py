@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from congestion_env.checks import InputError
 from congestion_env.compiled import Floats, Indices
 from congestion_env.compiled.packed import Address
-from congestion_env.spaces.dag import Dag, Search, new_search, tails_of, walk_marginals
+from congestion_env.spaces.dag import Dag, Search, log_paths, new_search, tails_of, walk_marginals
 from congestion_env.spaces.family import Family, find_cheapest
 
 Strategy: TypeAlias = tuple[int, ...]
@@ -259,9 +259,16 @@ def log_count(space: StrategySpace) -> float:
     return space._log_count()
 
 
+def rough_log_count(space: StrategySpace) -> float:
+    """`log_count` to rounding, which for a large DAG is much quicker."""
+    if not has_dag(space):
+        return log_count(space)
+    return log_paths(dag := dag_of(space), np.zeros(dag.first.size))
+
+
 def count_up_to(space: StrategySpace, most: int) -> int:
     """The number of strategies if that is known to be below `most`, and otherwise `most`."""
-    few = space.countable and space._log_count() < math.log(most) + 1
+    few = space.countable and log_count(space) < math.log(most) + 1
     return min(space.count, most) if few else most
 
 

@@ -6,11 +6,12 @@ trip through a network, arcs are its links. A listed space has a separate path f
 so that many arcs may carry one slot. One set of kernels thus serves both.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from congestion_env.compiled import Counts, Floats, Indices, inline, span, step
+from congestion_env.compiled import Counts, Floats, Indices, inline, kernel, span, step
 from congestion_env.compiled.streams import Stream, uniform, weighted
 from congestion_env.compiled.vectors import fill, unsigned
 
@@ -88,6 +89,21 @@ def follow(dag: Dag, choice: Indices, path: Indices) -> int:
         node = dag.head[arc]
         length += 1
     return length
+
+
+@kernel
+def log_paths(dag: Dag, onward: Floats) -> float:
+    """The logarithm of the number of paths. `onward` takes that from each node."""
+    onward[last_node(dag)] = 0.0
+    for node in range(last_node(dag) - 1, -1, -1):
+        first, end = arcs_from(dag, node)
+        largest, share = 0.0, 0.0
+        for arc in range(first, end):
+            largest = max(largest, onward[dag.head[arc]])
+        for arc in range(first, end):
+            share += math.exp(onward[dag.head[arc]] - largest)
+        onward[node] = largest + math.log(share)
+    return onward[0]
 
 
 @step

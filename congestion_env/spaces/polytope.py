@@ -1,5 +1,6 @@
 """The 0/1 vertices of a polytope, found by HiGHS's simplex method."""
 
+import importlib
 from functools import cached_property
 from typing import Any
 
@@ -84,11 +85,10 @@ class _Program:
     """One linear program, whose objective changes. Each solve starts from the last one's basis."""
 
     def __init__(self, matrix: sparse.csr_matrix, lower: Floats, upper: Floats) -> None:
-        import highspy
-
+        highspy: Any = importlib.import_module("highspy")  # Only polytopes need it.
         size = matrix.shape[1]
         self._statuses = highspy.HighsModelStatus
-        self._highs: Any = highspy.Highs()
+        self._highs = highspy.Highs()
         options: dict[str, Any] = {
             "output_flag": False,
             "presolve": "off",

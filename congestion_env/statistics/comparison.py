@@ -1,14 +1,20 @@
 """The results of algorithms that each played a game against copies of themselves."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from congestion_env.shown import Shown
 from congestion_env.statistics.intervals import over_seeds
 from congestion_env.storage.matches_played import MatchesPlayed
 
-_FIGURES = (
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+_METRICS = (
     "nash_gap",
     "relative_nash_gap",
     "mean_nash_gap",
@@ -23,15 +29,17 @@ _FIGURES = (
 _CURVES = ("nash_gap", "relative_nash_gap", "regret", "mean_cost", "whole_graph_relative_nash_gap")
 
 
-class Comparison:
+class Comparison(Shown):
     """What `compare` returns. Intervals are Student's t at 95%, over the seeds.
 
     Attributes:
-        settings: the game, entries, rounds and seeds.
-        results: a row for each entry and seed, with the figures of `Result.summary`.
-        table: a row for each entry: each figure's mean, with `_low` and `_high` for its interval;
-            the `seconds` of a run; its `form` and `feedback`; and how many runs `failed`.
-        curves: the same for the Nash gap, regret and mean cost, by entry and round.
+        settings: the games, entries, rounds and seeds.
+        results: a row for each game, entry and seed, with the metrics of `Result.summary`.
+        table: a row for each game and entry: each metric's mean, with `_low` and `_high` for its
+            interval; the `seconds` of a run; its `form` and `feedback`; and how many runs
+            `failed`.
+        curves: the same for the Nash gap, regret and mean cost, by game, entry and round, with the
+            range over the seeds as `_min` and `_max`.
         complete: False for a study that was stopped, whose tables are from the runs that it stored.
         notes: what a reader of these numbers should know.
     """
@@ -50,7 +58,7 @@ class Comparison:
             figures = record.get("figures", {})
             rows.append(
                 {**run, "form": plan.forms[match.first], "feedback": plan.feedback[match.first]}
-                | {name: figures.get(name) for name in (*_FIGURES, "nash_gap_exact")}
+                | {name: figures.get(name) for name in (*_METRICS, "nash_gap_exact")}
                 | {"failure": failure, "seconds": record.get("seconds")}
             )
             if not failure:
@@ -65,33 +73,56 @@ class Comparison:
             "seed",
             "form",
             "feedback",
-            *_FIGURES,
+            *_METRICS,
             "nash_gap_exact",
             "failure",
             "seconds",
         ]
         timed = pd.DataFrame(rows, columns=fields).astype(
-            dict.fromkeys((*_FIGURES, "seconds"), float)
+            dict.fromkeys((*_METRICS, "seconds"), float)
         )
         timed = timed.assign(
             total_regret=timed["mean_regret"], regret_per_round=timed["mean_regret"] / plan.rounds
         )
         self.results = timed.drop(columns="seconds")
 
-        table = (
-            over_seeds(timed, ["agent"], [*_FIGURES, "total_regret", "regret_per_round", "seconds"])
-            .set_index("agent")
-            .reindex(plan.entrants)
-        )
-        by_agent = timed.groupby("agent")
-        table.insert(0, "feedback", pd.Series(plan.feedback))
-        table.insert(0, "form", pd.Series(plan.forms))
-        table["nash_gap_exact"] = by_agent["nash_gap_exact"].agg(lambda exact: exact.dropna().all())
-        table["failed"] = by_agent["failure"].agg(lambda reasons: (reasons != "").sum())
+        keys, more = ["game", "agent"], ["total_regret", "regret_per_round", "seconds"]
+        every = pd.MultiIndex.from_product([plan.games, plan.entrants], names=keys)
+        table = over_seeds(timed, keys, [*_METRICS, *more]).set_index(keys).reindex(every)
+        runs = timed.groupby(keys)
+        table["nash_gap_exact"] = runs["nash_gap_exact"].agg(lambda exact: exact.dropna().all())
+        table["failed"] = runs["failure"].agg(lambda reasons: (reasons != "").sum())
         self.table = table.reset_index()
-        empty = pd.DataFrame(columns=["agent", "seed", "round", *_CURVES])
-        self.curves = over_seeds(pd.concat(histories or [empty]), ["agent", "round"], _CURVES)
+        self.table.insert(2, "feedback", self.table["agent"].map(plan.feedback))
+        self.table.insert(2, "form", self.table["agent"].map(plan.forms))
+        empty = pd.DataFrame(columns=[*keys, "seed", "round", *_CURVES])
+        self.curves = over_seeds(
+            pd.concat(histories or [empty]), [*keys, "round"], _CURVES, extremes=True
+        )
         self.curves["form"] = self.curves["agent"].map(plan.forms)
+        for frame in (self.table, self.curves):
+            frame["game"] = frame.pop("game")  # Last, so that the other columns keep their places.
+
+    def plot(self, metrics: str | Sequence[str] | None = None) -> "Figure":
+        """A panel for each metric: by default the relative Nash gap, regret and mean cost.
+
+        For one game it has learning curves, and for several the final values against the game.
+        Bands span the seeds.
+        """
+        from congestion_env.report.study_plots import comparison_figure
+
+        return comparison_figure(self, metrics)
+
+    def to_latex(self) -> str:
+        """The main results as a LaTeX `tabular`, which needs no package."""
+        from congestion_env.report.markup import as_latex
+
+        return as_latex(self._tables()[0])
+
+    def _tables(self) -> list[Any]:
+        from congestion_env.report.tables import comparison_tables
+
+        return comparison_tables(self)
 
     def summary(self) -> dict[str, Any]:
         """The settings, the table and the results, as plain lists and dicts."""
@@ -107,9 +138,10 @@ class Comparison:
             "feedback",
             "relative_nash_gap",
             "nash_gap_exact",
-            *_FIGURES[3:5],
+            *_METRICS[3:5],
             "seconds",
         ]
         if self.settings["restricted"]:
             shown.insert(4, "whole_graph_relative_nash_gap")
+        shown[:0] = ["game"] * (len(self.settings["games"]) > 1)
         return self.table[shown].to_string(index=False)

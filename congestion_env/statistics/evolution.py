@@ -6,7 +6,7 @@ Omidshafiei et al., "α-Rank: Multi-Agent Evaluation by Evolution", 2019, for on
 import dataclasses
 import itertools
 from collections import defaultdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,14 @@ from scipy.special import logsumexp
 from congestion_env.checks import number
 from congestion_env.compiled import Floats
 from congestion_env.scheduling.matches import minority_of
+from congestion_env.shown import Shown
 from congestion_env.statistics.intervals import half_width, over_seeds, resampled
 from congestion_env.statistics.tournament import FORFEIT_MARGIN, forfeits_of, rows_of
 from congestion_env.storage.matches_played import MatchesPlayed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 DEFAULT_ALPHA = 10.0
 
@@ -54,7 +59,7 @@ def alpha_rank(advantages: Floats, alpha: float) -> Floats:
     return stationary(log_fixation(advantages, alpha).T)
 
 
-class Evolution:
+class Evolution(Shown):
     """What `evolve` returns. Costs are per player and round, over the game's cost at equilibrium.
 
     A payoff is minus such a cost. Between the numbers of invaders that were played, it is linear.
@@ -109,6 +114,17 @@ class Evolution:
     @property
     def _mean_advantages(self) -> Floats:
         return self._advantages.sum(axis=-1) / max(self._advantages.shape[-1], 1)
+
+    def plot(self) -> "Figure":
+        """For each pair of entrants, both sides' costs against their shares of the players."""
+        from congestion_env.report.evolution_plots import shares_figure
+
+        return shares_figure(self)
+
+    def _tables(self) -> list[Any]:
+        from congestion_env.report.tables import evolution_tables
+
+        return evolution_tables(self)
 
     def summary(self) -> dict[str, Any]:
         """The settings, the ranking and the small tables, as plain lists and dicts."""

@@ -20,10 +20,13 @@ def half_width(deviation: Floats, count: Floats) -> Floats:
         return stdtrit(count - 1, (1 + CONFIDENCE) / 2) * deviation / np.sqrt(count)
 
 
-def over_seeds(table: pd.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
+def over_seeds(
+    table: pd.DataFrame, by: Sequence[str], columns: Sequence[str], *, extremes: bool = False
+) -> pd.DataFrame:
     """For each group, each column's mean, with its interval as `<column>_low` and `<column>_high`.
 
-    Rows that share a seed are not independent, so they are first averaged into one.
+    Rows that share a seed are not independent, so they are first averaged into one. With
+    `extremes`, `<column>_min` and `<column>_max` follow, over the seeds.
     """
     values = table.astype(dict.fromkeys(columns, float))
     by_seed = values.groupby([*by, "seed"], sort=False)[list(columns)].mean()
@@ -34,6 +37,8 @@ def over_seeds(table: pd.DataFrame, by: Sequence[str], columns: Sequence[str]) -
         half = half_width(deviations[column], counts[column])
         mean = means[column]
         summary |= {column: mean, f"{column}_low": mean - half, f"{column}_high": mean + half}
+    for end in ("min", "max") * extremes:
+        summary |= dict(groups.agg(end).add_suffix(f"_{end}").items())
     return pd.DataFrame(summary).reset_index()
 
 

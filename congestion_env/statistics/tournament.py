@@ -2,15 +2,20 @@
 
 import dataclasses
 from collections import defaultdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from congestion_env.scheduling.matches import Match, Plan, Record
+from congestion_env.shown import Shown
 from congestion_env.statistics.intervals import over_seeds, with_verdicts
 from congestion_env.statistics.ratings import rate
 from congestion_env.storage.matches_played import MatchesPlayed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 # The largest margin there is: that over an entrant whose cost is without limit.
 FORFEIT_MARGIN = 2.0
@@ -26,11 +31,11 @@ _MIX = (
 )
 
 
-class Tournament:
+class Tournament(Shown):
     """What `tournament` returns. Intervals are at 95%, over the seeds.
 
     A's *margin* over B is (B's cost − A's cost) / their mean, over a match and its return match.
-    *Scaled* figures are per player and round, in units of the game's cost at equilibrium.
+    *Scaled* values are per player and round, in units of the game's cost at equilibrium.
     Tables name each `agent`, in a column that is also there under its earlier name, `entrant`.
 
     Attributes:
@@ -58,7 +63,7 @@ class Tournament:
         self.settings, self.complete = dataclasses.asdict(plan), study.complete
         self.notes, self.results, seeds = study.notes, rows_of(study), study.whole_seeds
         self.forfeits = forfeits_of(self.results)
-        self.curves = over_seeds(_curves(study), ["entrant", "round"], _SCALED)
+        self.curves = over_seeds(_curves(study), ["entrant", "round"], _SCALED, extremes=True)
         results = self.results[self.results["seed"].isin(seeds)]
 
         # Everything is worked out in the order of the labels, so the order of entry cannot matter.
@@ -101,6 +106,23 @@ class Tournament:
             self.mixes,
         ):
             table["agent"] = table["entrant"]
+
+    def plot(self) -> "Figure":
+        """The margins between all pairs, and each entrant's cost and regret against the round."""
+        from congestion_env.report.study_plots import tournament_figure
+
+        return tournament_figure(self)
+
+    def to_latex(self) -> str:
+        """The ranking as a LaTeX `tabular`, which needs no package."""
+        from congestion_env.report.markup import as_latex
+
+        return as_latex(self._tables()[0], without=["seeds needed"])
+
+    def _tables(self) -> list[Any]:
+        from congestion_env.report.tables import ranking_tables
+
+        return ranking_tables(self)
 
     def summary(self) -> dict[str, Any]:
         """The settings, the ranking and the small tables, as plain lists and dicts."""

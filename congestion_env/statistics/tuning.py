@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from congestion_env.interface.agent import Factory
+from congestion_env.shown import Shown
 
 
 @dataclass(frozen=True, eq=False)
-class Tuning:
+class Tuning(Shown):
     """What `tune` returns.
 
     Attributes:
@@ -34,6 +35,11 @@ class Tuning:
     def score(self) -> float:
         """That of `best`, on seeds that the search did not see."""
         return float(self.table["score"].iloc[-1])
+
+    def _tables(self) -> list[Any]:
+        from congestion_env.report.tables import tuning_tables
+
+        return tuning_tables(self)
 
     def summary(self) -> dict[str, Any]:
         """Everything but `agent`, as plain lists and dicts."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from congestion_env.checks import InputError, flag, listed, number, whole_number
-from congestion_env.readers.find import GameLike, find_game
+from congestion_env.scenarios import Changes, OneGame, find_scenario
 from congestion_env.scheduling.entrants import Games, Learners, games_of
 from congestion_env.statistics.comparison import Comparison
 from congestion_env.statistics.evolution import DEFAULT_ALPHA, Evolution, checked_alpha
@@ -23,7 +23,7 @@ _RESULTS = {"comparison": Comparison, "tournament": Tournament, "evolution": Evo
 
 
 def compare(
-    game: GameLike,
+    game: Games,
     agents: Learners,
     rounds: int = 10_000,
     seeds: int | Iterable[int] = 5,
@@ -36,11 +36,14 @@ def compare(
     progress: Callable[[int, int], None] | None = None,
     time_limit: float | None = None,
     replay: bool = False,
+    changes: Changes = None,
+    closed_cost: float | None = None,
 ) -> Comparison:
     """Let each algorithm play `game` against copies of itself, on the same seeds.
 
     Args:
-        game: a game, a built-in's name with options, or the path of a network.
+        game: a game, a built-in's name with options, or the path of a network; or a function that
+            draws a game for each seed. Or a list of those, or a dict of them by label, for a sweep.
         agents: a list of learners, as for `simulate`, or a dict of them by label. One algorithm
             with different options counts as different entries.
         rounds: the length of each run.
@@ -54,9 +57,11 @@ def compare(
         progress: called with the number of runs done, and the number in all.
         time_limit: seconds for one run, after which the agent that took most of them forfeits it.
         replay: play again the stored runs of any agent that has changed since.
+        changes: as for `simulate`. With several games, give a function of the game.
+        closed_cost: as for `simulate`.
     """
     execution = Execution(out, workers, scheduler, progress, time_limit, replay)
-    games = games_of(find_game(game))
+    games = games_of(game, changes, closed_cost)
     with run_study(
         "comparison", games, agents, rounds, seeds, feedback, schedule, execution
     ) as study:
@@ -78,6 +83,8 @@ def tournament(
     progress: Callable[[int, int], None] | None = None,
     time_limit: float | None = None,
     replay: bool = False,
+    changes: Changes = None,
+    closed_cost: float | None = None,
 ) -> Tournament:
     """Let every pair of entrants share each game's seats, and then swap them, on every seed.
 
@@ -90,13 +97,14 @@ def tournament(
         invasion: also let each entrant play alone among copies of each other one.
     """
     execution = Execution(out, workers, scheduler, progress, time_limit, replay)
-    given = games_of(games), agents, rounds, seeds, feedback or "bandit", schedule, execution
+    games = games_of(games, changes, closed_cost)
+    given = games, agents, rounds, seeds, feedback or "bandit", schedule, execution
     with run_study("tournament", *given, invasion=flag("invasion", invasion)) as study:
         return _reported(study, out)
 
 
 def evolve(
-    game: GameLike,
+    game: OneGame,
     agents: Learners,
     rounds: int = 10_000,
     seeds: int | Iterable[int] = 5,
@@ -111,6 +119,8 @@ def evolve(
     progress: Callable[[int, int], None] | None = None,
     time_limit: float | None = None,
     replay: bool = False,
+    changes: Changes = None,
+    closed_cost: float | None = None,
 ) -> Evolution:
     """Let each pair of entrants share the game at mixes from one invader to all but one.
 
@@ -123,7 +133,7 @@ def evolve(
             cost at equilibrium.
     """
     execution = Execution(out, workers, scheduler, progress, time_limit, replay)
-    board = find_game(game)
+    board = find_scenario(game, changes, closed_cost)
     design: Any = {
         "players": board.num_players,
         "minorities": _minorities(board.num_players, shares),

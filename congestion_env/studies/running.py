@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import numbers
 import os
@@ -14,12 +15,13 @@ import congestion_env.games as built_in
 from congestion_env.analysis.best_response import pure_equilibrium
 from congestion_env.checks import InputError, flag, listed, one_of, positive, whole_number
 from congestion_env.interface.agent import Factory
-from congestion_env.interface.lookup import feedback_needed
+from congestion_env.interface.lookup import feedback_needed, label_of, unwrapped
 from congestion_env.interface.view import FEEDBACKS
 from congestion_env.machine import available_cores
 from congestion_env.model import Game, layout_of
 from congestion_env.model.describe import describe
 from congestion_env.runs.simulate import checked_rounds
+from congestion_env.scenarios import is_drawn, timeline_of, warn_of_late_changes
 from congestion_env.scheduling import dispatch
 from congestion_env.scheduling.entrants import Learners, entrants_of, try_out
 from congestion_env.scheduling.identity import game_digests, identity_of
@@ -85,9 +87,14 @@ def run_study(
             offers[label], forms[label] = within(execution.time_limit, attempt)
         except OutOfTime:
             offers[label], forms[label] = feedback or feedback_needed(factory), ""
+    facts = {label: _facts_of(game, rounds) for label, game in games.items()}
+    design |= {
+        "facts": facts,
+        "algorithms": {k: label_of(unwrapped(v)[0]) for k, v in entrants.items()},
+    }
     scales = {
-        label: 1.0 if kind == "comparison" else pure_equilibrium(game).mean_cost or 1.0
-        for label, game in games.items()
+        label: 1.0 if kind == "comparison" else known["equilibrium"][0][1] or 1.0
+        for label, known in facts.items()
     }
     restricted = [
         label for label, game in games.items() if not getattr(game, "has_all_routes", True)
@@ -128,6 +135,21 @@ def run_study(
             store.know(resumption.entries)
         store.finish(plan)
         yield MatchesPlayed(plan, store)
+
+
+def _facts_of(game: Game, rounds: int) -> dict[str, Any]:
+    """Its size, and the mean cost at a pure equilibrium from round 0 and from each change on."""
+    warn_of_late_changes(game, rounds)
+    timeline = timeline_of(game)
+    stages = {at: timeline.at(at) for at in (0, *timeline.changes) if at < rounds}
+    costs = functools.cache(lambda one: pure_equilibrium(one).mean_cost)
+    return {
+        "players": game.num_players,
+        "resources": game.num_resources,
+        "equilibrium": [[at, costs(one)] for at, one in stages.items()],
+        "sampled": is_drawn(game),
+        "closed_cost": timeline.closed_cost,
+    }
 
 
 def _in_order_of_play(plan: Plan) -> Iterator[Match]:

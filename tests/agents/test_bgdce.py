@@ -82,7 +82,7 @@ def test_the_listed_spanner_is_barycentric(seed):
 
 
 def project_once(mixtures, family, spanner, target, point, workspaces):
-    project(mixtures[0], family, spanner, target, point, workspaces[0])
+    project(mixtures[0], family, spanner, target, point, workspaces[0], 0.0)
 
 
 COMPILED = numba.njit(project_once)

@@ -142,7 +142,7 @@ def test_numbas_internals_are_where_we_use_them_and_its_version_has_a_ceiling():
 
 
 def test_a_moved_interface_is_named_at_import():
-    code = "import sys, numba; sys.modules['numba.np.arrayobj'] = None; import agents"
+    code = "import sys, numba; sys.modules['numba.core.typing.templates'] = None; import agents"
     assert (
         "has moved an interface"
         in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr

@@ -1,0 +1,75 @@
+"""A table as lines of text, in which no name or number is ever broken."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+from itertools import zip_longest
+
+from rich.cells import cell_len
+
+from congestion_env.report.tables import TextTable
+
+_GAP = 2
+_NARROWEST_PROSE = 24
+
+
+def printable(text: str) -> str:
+    """Users' text, without a terminal's escape codes."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+
+
+def lines_of(table: TextTable, width: int | None) -> list[str]:
+    """Headings and a last column of prose wrap. Columns that still do not fit go in a further
+    block, which repeats those that name the rows."""
+    limit = width or 10**9
+    header, *rows = (
+        [" ".join(printable(cell).split()) for cell in row] for row in (table.header, *table.rows)
+    )
+    columns = range(len(header))
+    widths = [max(cell_len(row[i]) for row in (header, *rows)) for i in columns]
+    if sum(widths) + _GAP * len(widths) > limit:
+        widths = [
+            max(map(cell_len, [*header[i].split(), *(row[i] for row in rows)])) for i in columns
+        ]
+    keys, blocks = list(range(table.numeric.start or len(header) - 1)), list[list[int]]()
+    for column in columns[len(keys) :]:
+        room = limit - sum(widths[i] + _GAP for i in (blocks[-1] if blocks else keys))
+        if (
+            column == columns[-1]
+            and column not in table.numeric
+            and (room >= _NARROWEST_PROSE or not blocks)
+        ):
+            widths[column] = min(widths[column], max(room, _NARROWEST_PROSE))
+        if not blocks or widths[column] > room:
+            blocks.append([*keys])
+        blocks[-1].append(column)
+    lines = _wrapped(printable(table.title), limit)
+    for block in blocks:
+        sizes, right = [widths[i] for i in block], [i in table.numeric for i in block]
+        lines += [""] * (block is not blocks[0])
+        if any(header):
+            lines += _row([header[i] for i in block], sizes, right, from_below=True)
+            lines.append("-" * min(sum(sizes) + _GAP * (len(sizes) - 1), limit))
+        lines += [line for row in rows for line in _row([row[i] for i in block], sizes, right)]
+    return lines + _wrapped(printable(table.note), limit)
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    return textwrap.wrap(text, max(width, 1), break_long_words=False, break_on_hyphens=False)
+
+
+def _row(
+    cells: Sequence[str], sizes: Sequence[int], right: Sequence[bool], *, from_below: bool = False
+) -> list[str]:
+    step = -1 if from_below else 1
+    parts = [_wrapped(cell, size)[::step] for cell, size in zip(cells, sizes, strict=True)]
+
+    def padded(text: str, size: int, aligned: bool) -> str:
+        space = " " * (size - cell_len(text))
+        return space + text if aligned else text + space
+
+    lines = [
+        (" " * _GAP).join(map(padded, line, sizes, right))
+        for line in zip_longest(*parts, fillvalue="")
+    ]
+    return [line.rstrip() for line in lines[::step]]

@@ -1,0 +1,199 @@
+"""A game's flows on some axes: a map on which width is flow and colour is congestion, or bars."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.transforms import Affine2D
+from numpy.typing import ArrayLike
+
+from congestion_env.compiled import Floats
+from congestion_env.drawing.figures import literal, new_figure
+from congestion_env.drawing.shapes import POINTS_A_LINK, Shape, free_sides, shape_of
+from congestion_env.model import Game, NetworkGame, roads_of
+from congestion_env.model.game import closed_in
+from congestion_env.readers.find import GameLike, find_game
+
+# It darkens steadily, so it reads in grey too.
+_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.88, 256)))
+_INK, _UNUSED, _THINNEST = "#20242b", "#b9bec7", 0.5
+_MOST_LABELLED_NODES, _MOST_PRICED_LINKS, _MOST_ARROWS = 40, 8, 250
+
+
+def draw(game: GameLike, flows: ArrayLike, ax: Axes | None = None) -> Axes:
+    """Draw a network, on which a link's width is its flow and its colour its congestion.
+
+    Congestion is the share of a link's time that is delay. The two directions of a road lie side
+    by side, with traffic on the right. A game that is no network gets a bar for each resource.
+
+    Args:
+        game: the game.
+        flows: the vehicles on each resource, such as the `flows` of a result or an equilibrium.
+        ax: the axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes. `ax.figure.savefig("map.pdf")` saves them.
+    """
+    game = find_game(game)
+    game.times_at(flows)  # It checks them.
+    flows = np.asarray(flows, float)
+    drawing = Drawing(game, flows.max(), ax)
+    drawing.show(game, flows)
+    if ax is None:
+        drawing.axes.set_title(literal(game.name, 70))
+    return drawing.axes
+
+
+class Drawing:
+    """A game whose flows can be redrawn cheaply. `most` is the flow of the widest line."""
+
+    def __init__(self, game: Game, most: float, axes: Axes | None = None) -> None:
+        self._most = most or 1.0
+        self._shape = shape = shape_of(roads_of(game)) if isinstance(game, NetworkGame) else None
+        self.axes = axes = axes or new_figure(*_size_for(shape)).subplots()
+        unit = "players" if game.vehicles_per_player == 1 else "vehicles"
+        if shape and isinstance(game, NetworkGame):
+            self._draw_network(game, shape, unit)
+        else:
+            self._draw_bars(game, unit)
+        key, title = (
+            ScalarMappable(Normalize(0, 1), _COLOURS),
+            "congestion: delay as a share of time",
+        )
+        axes.figure.colorbar(
+            key, ax=axes, shrink=0.75, aspect=30, label=title, format=PercentFormatter(1)
+        )
+
+    def show(self, game: Game, flows: Floats) -> None:
+        """`game` has the same resources as the first, and may have other costs."""
+        times, empty = game.times_at(flows), game.times_at(np.zeros(flows.size))
+        colours = _COLOURS(1 - np.divide(empty, times, out=np.ones(flows.size), where=times > 0))
+        if self._shape is None:
+            for bar, flow, colour in zip(self._bars, flows, colours, strict=True):
+                bar.set(height=flow, color=colour)
+            return
+        widths, closed = self._width(flows), closed_in(game)
+        self._lines.set_linewidth(widths.tolist())
+        self._lines.set_color(
+            [c if f else _UNUSED for c, f in zip(map(tuple, colours), flows, strict=True)]
+        )
+        aside = (widths / 2 + self._widest / 25) * self._shape.two_way
+        self._lines.set_offsets(self._shape.rightwards * aside[:, None])
+        self._crosses.set_data(*self._shape.curves[sorted(closed), POINTS_A_LINK // 2].T)
+        for link, (label, cost) in enumerate(zip(self._prices, game.costs_at(flows), strict=False)):
+            label.set_text("closed" if link in closed else f"cost {cost:.3g}")
+
+    def _width(self, flows: Any) -> Any:
+        return np.maximum(
+            self._widest * np.minimum(flows / self._most, 1.0), min(_THINNEST, self._widest / 10)
+        )
+
+    def _draw_bars(self, game: Game, unit: str) -> None:
+        axes = self.axes
+        self._bars = axes.bar(np.arange(game.num_resources), 0.0)
+        axes.set(xlabel="resource", ylabel=unit, ylim=(0, 1.05 * self._most))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.spines[["top", "right"]].set_visible(False)
+        if not isinstance(game.resources, range) and game.num_resources <= _MOST_LABELLED_NODES:
+            names = [literal(str(name), 20) for name in game.resources]
+            axes.set_xticks(range(len(names)), names, rotation=90, size=8)
+
+    def _draw_network(self, game: NetworkGame, shape: Shape, unit: str) -> None:
+        axes, links = self.axes, len(shape.ends)
+        self._widest = float(np.clip(60 / np.sqrt(links), 2.2, 12.0))
+        in_points = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
+        self._lines = LineCollection(
+            list(shape.curves), offsets=np.zeros((links, 2)), offset_transform=in_points
+        )
+        self._lines.set_transform(axes.transData)
+        axes.add_collection(self._lines, autolim=False)
+        axes.update_datalim(shape.curves.reshape(-1, 2))
+        (self._crosses,) = axes.plot(
+            [], [], "X", color=_INK, markeredgecolor="white", markersize=11, zorder=4
+        )
+        if links <= _MOST_ARROWS:
+            self._mark_one_way_links(shape)
+        if len(sides := free_sides(shape) if links <= 1_000 else {}) <= _MOST_LABELLED_NODES:
+            self._label_nodes(game, shape, sides)
+        priced = range(links if links <= _MOST_PRICED_LINKS else 0)
+        self._prices = [self._price_label(shape, link) for link in priced]
+        self._add_key(shape, unit)
+        axes.margins(0.1 if links < 200 else 0.03)
+        axes.autoscale_view()
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.set_axis_off()
+
+    def _mark_one_way_links(self, shape: Shape) -> None:
+        if (curves := shape.curves[~shape.two_way]).size:
+            direction = curves[:, 9] - curves[:, 7]
+            direction /= np.hypot(*direction.T)[:, None].clip(1e-300)
+            size = np.clip(0.9 / np.sqrt(len(shape.ends)), 0.07, 0.15)
+            head: Any = {"headwidth": 8, "headlength": 10, "headaxislength": 8, "width": size / 10}
+            style: Any = {"angles": "xy", "units": "inches", "scale": 1 / size, "pivot": "mid"}
+            colours: Any = {"color": _INK, "edgecolor": "white", "linewidth": 0.5}
+            self.axes.quiver(*curves[:, 8].T, *direction.T, zorder=3, **head, **style, **colours)
+
+    def _label_nodes(self, game: NetworkGame, shape: Shape, sides: dict[int, Any]) -> None:
+        """Each label goes in the widest angle between the node's links, clear of all of them."""
+        half = self._widest * (1.0 if shape.two_way.any() else 0.5)
+        dot: Any = {"markersize": 2 * half + 1, "color": "white", "markeredgecolor": _INK}
+        self.axes.plot(*shape.points[list(sides)].T, "o", zorder=3, markeredgewidth=0.8, **dot)
+        for node, (direction, angle) in sides.items():
+            away = 1.5 + half / max(np.sin(min(angle, np.pi) / 2), 0.4)
+            name = literal(str(roads_of(game).nodes[node]), 12)
+            self._beside(name, shape.points[node], direction, away, 11 if len(sides) <= 10 else 7.5)
+
+    def _price_label(self, shape: Shape, link: int) -> Any:
+        middle, side = shape.curves[link, POINTS_A_LINK // 2], shape.rightwards[link]
+        if not shape.two_way[link] and (middle - shape.curves.mean(axis=(0, 1))) @ side < 0:
+            side = -side
+        return self._beside(
+            "", middle, side, 3 + self._widest * (0.5 + shape.two_way[link] / 2), 10
+        )
+
+    def _beside(self, text: str, point: Floats, direction: Floats, away: float, size: float) -> Any:
+        across, up = np.digitize(direction, [-0.35, 0.35])
+        place: Any = {
+            "ha": ("right", "center", "left")[across],
+            "va": ("top", "center", "bottom")[up],
+        }
+        offset = tuple(direction * away)
+        return self.axes.annotate(
+            text, tuple(point), offset, textcoords="offset points", size=size, color=_INK, **place
+        )
+
+    def _add_key(self, shape: Shape, unit: str) -> None:
+        ticks = np.array(MaxNLocator(4, steps=[1, 2, 5], integer=True).tick_values(0, self._most))
+        flows = ticks[(ticks > 0) & (ticks <= self._most)]
+        lines = [
+            Line2D([], [], color="#6b7280", linewidth=self._width(f), solid_capstyle="butt")
+            for f in flows
+        ]
+        notes = [f"flow, in {unit}"] + ["traffic keeps right"] * bool(shape.two_way.any())
+        title = (
+            "; ".join(notes) + "\nschematic layout: the nodes have no coordinates" * shape.invented
+        )
+        place: Any = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, 0.0),
+            "ncols": 4,
+            "frameon": False,
+        }
+        key = self.axes.legend(
+            lines, [f"{f:,.10g}" for f in flows], title=title, fontsize=9, title_fontsize=9, **place
+        )
+        key.get_title().set_multialignment("center")
+
+
+def _size_for(shape: Shape | None) -> tuple[float, float]:
+    if shape is None:
+        return 8.0, 4.5
+    across, up = np.ptp(shape.curves.reshape(-1, 2), axis=0)
+    tall = np.clip(up / (across or up or 1.0), 0.45, 1.4)
+    return (7.6, 1.2 + 6.2 * tall) if tall < 1 else (1.4 + 6.6 / tall, 7.8)

@@ -1,0 +1,79 @@
+"""Where a network's nodes, links and labels go."""
+
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from congestion_env.compiled import Counts, Flags, Floats
+from congestion_env.networks.roads import Roads
+
+POINTS_A_LINK = 13
+_MOST_FOR_EVEN_LAYOUT = 1_200
+
+
+class Shape(NamedTuple):
+    points: Floats  # (nodes, 2)
+    ends: Counts  # (links, 2)
+    curves: Floats  # (links, POINTS_A_LINK, 2)
+    two_way: Flags  # (links,) whether another link runs straight back
+    invented: bool  # whether the points are a layout of ours
+
+    @property
+    def rightwards(self) -> Floats:
+        """For each link, the unit vector to the right of travel."""
+        along = self.points[self.ends[:, 1]] - self.points[self.ends[:, 0]]
+        return along[:, ::-1] * [1, -1] / np.hypot(*along.T)[:, None].clip(1e-300)
+
+
+def shape_of(roads: Roads) -> Shape:
+    graph = nx.DiGraph(list(roads.links))
+    invented, layered = not all(node in roads.positions for node in graph), False
+    found = roads.positions
+    if invented and (layered := nx.is_directed_acyclic_graph(graph)):
+        found = {
+            node: (depth, place - (len(layer) - 1) / 2)
+            for depth, layer in enumerate(nx.topological_generations(graph))
+            for place, node in enumerate(layer)
+        }
+    elif invented and len(graph) <= _MOST_FOR_EVEN_LAYOUT and nx.is_weakly_connected(graph):
+        found = nx.kamada_kawai_layout(graph.to_undirected())
+    elif invented:
+        found = nx.spring_layout(graph.to_undirected(), seed=0)
+    anywhere = found[roads.links[0][0]]
+    points = np.array([found.get(node, anywhere) for node in roads.nodes], float)
+    ends = np.array([[roads.number[node] for node in link] for link in roads.links])
+    return Shape(points, ends, *_curves(points, ends, layered), invented)
+
+
+def _curves(points: Floats, ends: Counts, bend_long_links: bool) -> tuple[Floats, Flags]:
+    """Links are straight, unless others between the same nodes or in a layer are in their way."""
+    pairs = [(tail, head) for tail, head in ends.tolist()]
+    totals, seen, bends = Counter(pairs), Counter[tuple[int, int]](), []
+    two_way = np.array([totals[head, tail] > 0 and tail != head for tail, head in pairs])
+    for (tail, head), both in zip(pairs, two_way, strict=True):
+        copies, place = totals[tail, head], seen[tail, head]
+        seen[tail, head] += 1
+        skips = bend_long_links and abs(points[head, 0] - points[tail, 0]) > 1.5
+        spread = (place - (copies - 1) / 2) * 1.2 / copies + (-1) ** tail * 0.4 * skips
+        bends.append(0.6 * place / copies if both else spread)
+    start, end = points[ends[:, 0], None], points[ends[:, 1], None]
+    along = np.linspace(0, 1, POINTS_A_LINK)[None, :, None]
+    bulge = 2 * along * (1 - along) * np.array(bends)[:, None, None]
+    return start + along * (end - start) + bulge * (end - start)[..., ::-1] * [1, -1], two_way
+
+
+def free_sides(shape: Shape) -> dict[int, tuple[Floats, float]]:
+    """For each linked node, the middle of the widest angle between its links, and that angle."""
+    angles = defaultdict(list)
+    for ends, curve in zip(shape.ends.tolist(), shape.curves, strict=True):
+        for node, away in zip(ends, (curve[2] - curve[0], curve[-3] - curve[-1]), strict=True):
+            angles[node].append(np.arctan2(away[1], away[0]))
+    sides = {}
+    for node, taken in angles.items():
+        ordered = np.sort(taken)
+        gaps = np.diff(ordered, append=ordered[0] + 2 * np.pi).round(3)
+        middle = ordered[gaps.argmax()] + gaps.max() / 2
+        sides[node] = np.array([np.cos(middle), np.sin(middle)]), float(gaps.max())
+    return sides

@@ -1,0 +1,111 @@
+"""Panels of metrics against the round."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from congestion_env.compiled import Floats
+from congestion_env.report.looks import Look
+
+LABELS = {
+    "nash_gap": "Nash gap",
+    "relative_nash_gap": "relative Nash gap",
+    "whole_graph_relative_nash_gap": "relative Nash gap, whole graph",
+    "regret": "regret per round",
+    "mean_cost": "mean cost of a player",
+}
+PANEL = 3.9, 3.3  # inches
+_GUIDE: Any = {"color": "#20242b", "linewidth": 0.9, "zorder": 1.5}
+EQUILIBRIUM = Look("pure equilibrium", _GUIDE | {"linestyle": (0, (6, 2, 1, 2))})
+CHANGE = Look("the game changes", _GUIDE | {"linestyle": (0, (1, 2))})
+
+
+class Panel:
+    """Lines with bands, whose axes are scaled once all are known."""
+
+    def __init__(self, axes: Axes, label: str, *, logarithmic: bool) -> None:
+        self.axes, self._logarithmic = axes, logarithmic
+        self._lines: list[tuple[Floats, Floats, Any, dict[str, Any]]] = []
+        self._levels: list[float] = []
+        axes.set_ylabel(label)
+        plain(axes)
+
+    def add(self, x: Any, mean: Any, line: Mapping[str, Any], band: Any = None) -> None:
+        x, mean = np.asarray(x, float), np.asarray(mean, float)
+        known = np.isfinite(mean)
+        band = None if band is None else np.asarray(band, float)[:, known]
+        self._lines.append((x[known], mean[known], band, dict(line)))
+
+    def add_levels(self, stages: Sequence[Sequence[float]], rounds: int) -> None:
+        """The cost at equilibrium, from each stage's first round on."""
+        starts, costs = zip(*stages, strict=True)
+        self.axes.plot(
+            [*np.add(starts, 1), rounds],
+            [*costs, costs[-1]],
+            drawstyle="steps-post",
+            **EQUILIBRIUM.line,
+        )
+        self._levels += costs
+
+    def against_rounds(self, changes: Iterable[int]) -> None:
+        """Rounds are on a log axis, unless the game changes: a recovery would then be a sliver."""
+        marked = [at for at in changes if at > 0]
+        for at in marked:
+            self.axes.axvline(at + 0.5, **CHANGE.line)
+        self.axes.set(xlabel="round", xscale="linear" if marked else "log")
+        self.finish(sparse_markers=True)
+
+    def finish(self, *, sparse_markers: bool = False) -> None:
+        """Scale to the lines, whatever their bands do. A wide range is logarithmic anyway."""
+        axes = self.axes
+        values = np.concatenate([self._levels, *(mean for _, mean, _, _ in self._lines)])
+        if not values.size:
+            return
+        top, positive = values.max(), values[values > max(1e-6 * values.max(), 0)]
+        mostly_positive, floor = positive.size >= 0.75 * values.size, -math.inf
+        if mostly_positive and top > (4 if self._logarithmic else 10) * positive.min():
+            axes.set(yscale="log", ylim=(floor := positive.min() / 1.4, top * 1.4))
+            steps = (1.0,) if top > 100 * floor else (1.0, 2.0, 5.0)
+            axes.yaxis.set(major_locator=LogLocator(subs=steps), minor_formatter=NullFormatter())
+            if floor > 1e-5 and top < 1e6:
+                axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        elif spread := np.ptp(values):
+            axes.set_ylim(values.min() - 0.06 * spread, top + 0.06 * spread)
+        for index, (x, mean, band, line) in enumerate(self._lines):
+            shown = mean > floor
+            if sparse_markers and shown.sum() > 8:  # Staggered, so that they do not pile up.
+                line["markevery"] = 0.02 + 0.2 * index / len(self._lines), 0.2
+            axes.plot(x[shown], mean[shown], **line)
+            if band is not None:
+                # Where a seed is at or below zero, a log axis has no place for the band's edge.
+                low = np.where(band[0] > floor, band[0], mean)[shown]
+                axes.fill_between(
+                    x[shown], low, band[1][shown], color=line["color"], alpha=0.15, linewidth=0
+                )
+
+
+def plain(axes: Axes) -> None:
+    axes.grid(alpha=0.25, linewidth=0.6)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def legend_size(looks: Sequence[Look], width: float) -> tuple[int, float]:
+    """How many columns fit in so many inches, and the height that they then take."""
+    columns = int(
+        max(1, min(len(looks), width // (0.75 + 0.075 * max(len(one.label) for one in looks))))
+    )
+    return columns, 0.22 * math.ceil(len(looks) / columns)
+
+
+def add_legend(figure: FigureBase, looks: Sequence[Look], width: float) -> None:
+    handles = [Line2D([], [], **look.line) for look in looks]
+    # The space keeps matplotlib from hiding a label that starts with an underscore.
+    texts, (columns, _) = [" " + look.label for look in looks], legend_size(looks, width)
+    style: Any = {"frameon": False, "fontsize": 9.5, "handlelength": 3.2, "handletextpad": 0.3}
+    figure.legend(handles, texts, loc="outside lower center", ncols=columns, **style)
