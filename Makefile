@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-integrations test-package lint benchmarks clean
+.PHONY: demo test test-integrations test-benchmarl docs test-package lint benchmarks clean
 
 demo: $(VENV)/.installed
 	$(BIN)/congestion run grid --rounds 10000 --out out/demo
@@ -14,6 +14,14 @@ test: $(VENV)/.installed-dev
 test-integrations:
 	$(MAKE) VENV=$(VENV)-integrations $(VENV)-integrations/.installed-integrations
 	$(VENV)-integrations/bin/pytest -n 2 tests/integrations
+
+# BenchMARL pins an older TorchRL.
+test-benchmarl:
+	$(MAKE) VENV=$(VENV)-benchmarl $(VENV)-benchmarl/.installed-benchmarl
+	$(VENV)-benchmarl/bin/pytest -n 2 tests/benchmarl
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict
 
 test-package:
 	PYTHON=$(PYTHON) bash tests/package.sh
@@ -40,4 +48,4 @@ $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
 	touch $@ $(VENV)/.installed
 
 clean:
-	rm -rf $(VENV) $(VENV)-integrations out/demo
+	rm -rf $(VENV) $(VENV)-integrations $(VENV)-benchmarl out/demo out/site

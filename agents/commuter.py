@@ -21,7 +21,7 @@ from congestion_env.spaces.dag import Search
 from congestion_env.spaces.family import Family, cheapest
 
 # Draws for `marginals`: as many as a budget for the whole game allows, within bounds.
-_FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_A_GAME = 2, 400, 100_000
+_FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_A_GAME = 2, 400, 20_000
 
 
 class _Decaying(NamedTuple):
@@ -67,7 +67,23 @@ _WITH_TIMES = _Settings(
     alarm=5.0,
     renewal=0.5,
 )
-_WITHOUT_TIMES = _WITH_TIMES._replace(mapped=False)
+_WITHOUT_TIMES = _Settings(
+    reconsider=_Decaying(12.0, 0.18),
+    forget=_Decaying(0.067, 0.76),
+    boldness=_Decaying(0.16, 0.42),
+    drift=_Decaying(0.084, 0.49),
+    delay_drift=5.3,
+    prior=19.0,
+    even_share=0.83,
+    floor=0.0,
+    noise=0.067,
+    largest_rise=1.0,
+    loyalty=0.0088,
+    alarm=3.1,
+    renewal=0.64,
+    flat_guess=0.21,
+    mapped=False,
+)
 _SURPRISE_MEMORY, _LEAST_SURPRISE, _YOUNGEST = 0.1, 0.01, 5.0
 
 

@@ -57,7 +57,7 @@ def cases(with_times):
 def score(game, rounds, seed):
     """The mean logarithm of the traffic gap; where there is none, of the regret per round."""
     trace = trace_of(
-        run(game, "commuter", rounds[-1], seed, "bandit", measurements=1, gap_players=1)
+        run(game, "commuter", rounds[-1], seed, "bandit", workers=1, measurements=1, gap_players=1)
     )
     values = []
     for wanted in rounds:

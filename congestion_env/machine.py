@@ -1,6 +1,7 @@
 """The cores and memory that the machine or its container grants, and refusing work beyond them."""
 
 import contextlib
+import gc
 import math
 import os
 from collections.abc import Iterator
@@ -72,3 +73,15 @@ def require_memory(size: float, purpose: str, remedy: str = SHRINK_THE_GAME) -> 
             f"{purpose} would need {size / 1e9:,.1f} GB of memory, "
             f"and {available / 1e9:,.1f} GB is available. {remedy}"
         )
+
+
+@contextlib.contextmanager
+def collecting_no_garbage() -> Iterator[None]:
+    """For work that makes millions of objects, among which Python would search again and again."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()

@@ -21,7 +21,7 @@ __all__ = ["describe", "make", "names", "options"]
 # For one policy that all the players share.
 _SMALL = {"actions": "padded", "identity": "player", "route_features": True}
 _ROADS = {"actions": "padded", "identity": "ends", "route_features": True, "cost_unit": "free_flow"}
-_BUSIEST_ROAD, _BYPASSED_ROAD = 0, 0
+_BUSIEST_ROAD = 63  # at equilibrium; every trip has a route without it
 
 
 class _Task(NamedTuple):
@@ -49,7 +49,7 @@ def _incident() -> dict[str, Any]:
 
 
 def _closure() -> dict[str, Any]:
-    closed = _town().edit(close=[_BYPASSED_ROAD], name="town, with a road closed")
+    closed = _town().edit(close=[_BUSIEST_ROAD], name="town, with a road closed")
     changes = {"changes": {200: closed, 300: _town()}, "closed_cost": 50.0}
     return {"game": _town(), "max_cycles": 400, **changes, **_ROADS}
 
@@ -98,7 +98,7 @@ _TASKS = {
         _incident,
     ),
     "town-closure-v0": _Task(
-        "medium", "A busy road is closed, and masked, for 100 rounds.", _closure
+        "medium", "The same road is closed, and masked, for 100 rounds.", _closure
     ),
     "town-unseen-v0": _Task(
         "hard",

@@ -80,7 +80,7 @@ _FILE_FLAGS: dict[str, tuple[Any, str, str]] = {
     "demand": (
         Path,
         "FILE",
-        "A table of trips, or an origin-destination matrix. By default the file beside the network.",
+        "Trips, or an origin-destination matrix. By default the file beside the network.",
     ),
     "trip": (list[str], "FROM,TO,VEHICLES", "Demand, in place of a file. Repeat it."),
     "nodes": (Path, "FILE", "A table of nodes' coordinates and zones."),

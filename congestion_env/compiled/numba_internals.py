@@ -7,7 +7,6 @@ only once the tests pass with the new one.
 
 import contextlib
 import functools
-import gc
 import hashlib
 import operator
 import pickle
@@ -19,6 +18,7 @@ import numba
 
 from congestion_env.compiled.arrays import span
 from congestion_env.compiled.quads import lane_sum, load, quad, splat, store
+from congestion_env.machine import collecting_no_garbage
 
 try:
     from llvmlite import ir
@@ -76,14 +76,8 @@ class _StepCompiler(compiler.Compiler):
 
 class _KernelCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
-        # The compiler makes millions of objects, and looking among them for garbage is slow.
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
+        with collecting_no_garbage():
             return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
 
 
 def entry_point(function: Any, arguments: tuple[Any, ...]) -> Any:

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
 
+from congestion_env.checks import positive
 from congestion_env.compiled import Floats
 from congestion_env.drawing.figures import literal, new_figure
 from congestion_env.drawing.shapes import POINTS_A_LINK, Shape, free_sides, shape_of
@@ -21,12 +22,14 @@ from congestion_env.model.game import closed_in
 from congestion_env.readers.find import GameLike, find_game
 
 # It darkens steadily, so it reads in grey too.
-_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.88, 256)))
+_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.8, 256)))
 _INK, _UNUSED, _THINNEST = "#20242b", "#b9bec7", 0.5
 _MOST_LABELLED_NODES, _MOST_PRICED_LINKS, _MOST_ARROWS = 40, 8, 250
 
 
-def draw(game: GameLike, flows: ArrayLike, ax: Axes | None = None) -> Axes:
+def draw(
+    game: GameLike, flows: ArrayLike, ax: Axes | None = None, *, widest: float | None = None
+) -> Axes:
     """Draw a network, on which a link's width is its flow and its colour its congestion.
 
     Congestion is the share of a link's time that is delay. The two directions of a road lie side
@@ -36,6 +39,7 @@ def draw(game: GameLike, flows: ArrayLike, ax: Axes | None = None) -> Axes:
         game: the game.
         flows: the vehicles on each resource, such as the `flows` of a result or an equilibrium.
         ax: the axes to draw on; by default those of a new figure.
+        widest: the flow of the widest line, so that maps can share a scale. By default the largest.
 
     Returns:
         The axes. `ax.figure.savefig("map.pdf")` saves them.
@@ -43,7 +47,7 @@ def draw(game: GameLike, flows: ArrayLike, ax: Axes | None = None) -> Axes:
     game = find_game(game)
     game.times_at(flows)  # It checks them.
     flows = np.asarray(flows, float)
-    drawing = Drawing(game, flows.max(), ax)
+    drawing = Drawing(game, flows.max() if widest is None else positive("widest", widest), ax)
     drawing.show(game, flows)
     if ax is None:
         drawing.axes.set_title(literal(game.name, 70))
@@ -83,7 +87,7 @@ class Drawing:
         self._lines.set_color(
             [c if f else _UNUSED for c, f in zip(map(tuple, colours), flows, strict=True)]
         )
-        aside = (widths / 2 + self._widest / 25) * self._shape.two_way
+        aside = (widths / 2 + self._widest / 16) * self._shape.two_way
         self._lines.set_offsets(self._shape.rightwards * aside[:, None])
         self._crosses.set_data(*self._shape.curves[sorted(closed), POINTS_A_LINK // 2].T)
         for link, (label, cost) in enumerate(zip(self._prices, game.costs_at(flows), strict=False)):
@@ -119,8 +123,8 @@ class Drawing:
         )
         if links <= _MOST_ARROWS:
             self._mark_one_way_links(shape)
-        if len(sides := free_sides(shape) if links <= 1_000 else {}) <= _MOST_LABELLED_NODES:
-            self._label_nodes(game, shape, sides)
+        if np.unique(shape.ends).size <= _MOST_LABELLED_NODES and links <= 1_000:
+            self._label_nodes(game, shape)
         priced = range(links if links <= _MOST_PRICED_LINKS else 0)
         self._prices = [self._price_label(shape, link) for link in priced]
         self._add_key(shape, unit)
@@ -136,18 +140,16 @@ class Drawing:
             size = np.clip(0.9 / np.sqrt(len(shape.ends)), 0.07, 0.15)
             head: Any = {"headwidth": 8, "headlength": 10, "headaxislength": 8, "width": size / 10}
             style: Any = {"angles": "xy", "units": "inches", "scale": 1 / size, "pivot": "mid"}
-            colours: Any = {"color": _INK, "edgecolor": "white", "linewidth": 0.5}
+            colours: Any = {"color": "white", "edgecolor": _INK, "linewidth": 0.7}
             self.axes.quiver(*curves[:, 8].T, *direction.T, zorder=3, **head, **style, **colours)
 
-    def _label_nodes(self, game: NetworkGame, shape: Shape, sides: dict[int, Any]) -> None:
-        """Each label goes in the widest angle between the node's links, clear of all of them."""
-        half = self._widest * (1.0 if shape.two_way.any() else 0.5)
-        dot: Any = {"markersize": 2 * half + 1, "color": "white", "markeredgecolor": _INK}
+    def _label_nodes(self, game: NetworkGame, shape: Shape) -> None:
+        sides, half = free_sides(shape), self._widest * (1.0 if shape.two_way.any() else 0.5)
+        dot: Any = {"markersize": self._widest + 1, "color": "white", "markeredgecolor": _INK}
         self.axes.plot(*shape.points[list(sides)].T, "o", zorder=3, markeredgewidth=0.8, **dot)
-        for node, (direction, angle) in sides.items():
-            away = 1.5 + half / max(np.sin(min(angle, np.pi) / 2), 0.4)
-            name = literal(str(roads_of(game).nodes[node]), 12)
-            self._beside(name, shape.points[node], direction, away, 11 if len(sides) <= 10 else 7.5)
+        for node, direction in sides.items():
+            name, size = literal(str(roads_of(game).nodes[node]), 12), 11 if len(sides) <= 10 else 8
+            self._beside(name, shape.points[node], direction, 2.5 + 1.2 * half, size)
 
     def _price_label(self, shape: Shape, link: int) -> Any:
         middle, side = shape.curves[link, POINTS_A_LINK // 2], shape.rightwards[link]

@@ -1,10 +1,12 @@
 """Where a network's nodes, links and labels go."""
 
-from collections import Counter, defaultdict
-from typing import NamedTuple
+from collections import Counter
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
 
 from congestion_env.compiled import Counts, Flags, Floats
 from congestion_env.networks.roads import Roads
@@ -38,13 +40,23 @@ def shape_of(roads: Roads) -> Shape:
             for place, node in enumerate(layer)
         }
     elif invented and len(graph) <= _MOST_FOR_EVEN_LAYOUT and nx.is_weakly_connected(graph):
-        found = nx.kamada_kawai_layout(graph.to_undirected())
+        found = _even_layout(graph.to_undirected())
     elif invented:
         found = nx.spring_layout(graph.to_undirected(), seed=0)
     anywhere = found[roads.links[0][0]]
     points = np.array([found.get(node, anywhere) for node in roads.nodes], float)
     ends = np.array([[roads.number[node] for node in link] for link in roads.links])
     return Shape(points, ends, *_curves(points, ends, layered), invented)
+
+
+def _even_layout(graph: nx.Graph) -> dict[Any, Any]:
+    """Kamada and Kawai's, from classical scaling of the distances, which leaves it untwisted."""
+    squares = shortest_path(nx.to_scipy_sparse_array(graph).toarray(), unweighted=True) ** 2
+    squares -= squares.mean(axis=0)
+    values, vectors = np.linalg.eigh(-(squares - squares.mean(axis=1, keepdims=True)) / 2)
+    points = vectors[:, :-3:-1] * np.sqrt(values[:-3:-1].clip(0))
+    points = points + np.random.default_rng(0).normal(0, 0.01, (len(graph), 2))
+    return nx.kamada_kawai_layout(graph, pos=dict(zip(graph, points, strict=True)))
 
 
 def _curves(points: Floats, ends: Counts, bend_long_links: bool) -> tuple[Floats, Flags]:
@@ -64,16 +76,19 @@ def _curves(points: Floats, ends: Counts, bend_long_links: bool) -> tuple[Floats
     return start + along * (end - start) + bulge * (end - start)[..., ::-1] * [1, -1], two_way
 
 
-def free_sides(shape: Shape) -> dict[int, tuple[Floats, float]]:
-    """For each linked node, the middle of the widest angle between its links, and that angle."""
-    angles = defaultdict(list)
-    for ends, curve in zip(shape.ends.tolist(), shape.curves, strict=True):
-        for node, away in zip(ends, (curve[2] - curve[0], curve[-3] - curve[-1]), strict=True):
-            angles[node].append(np.arctan2(away[1], away[0]))
-    sides = {}
-    for node, taken in angles.items():
-        ordered = np.sort(taken)
-        gaps = np.diff(ordered, append=ordered[0] + 2 * np.pi).round(3)
-        middle = ordered[gaps.argmax()] + gaps.max() / 2
-        sides[node] = np.array([np.cos(middle), np.sin(middle)]), float(gaps.max())
+def free_sides(shape: Shape) -> dict[int, Floats]:
+    """For each linked node, the direction in which a label is farthest from links and labels."""
+    reach = 0.03 * (np.ptp(shape.curves.reshape(-1, 2), axis=0).max() or 1.0)
+    along = np.linspace(0, 1, 5)[:, None, None, None]
+    taken = (shape.curves[:, :-1] * (1 - along) + shape.curves[:, 1:] * along).reshape(-1, 2)
+    angles = np.pi / 2 + np.arange(16) * np.pi / 8
+    directions, labels, sides = np.column_stack([np.cos(angles), np.sin(angles)]), [], {}
+    for node in np.unique(shape.ends).tolist():
+        spots = shape.points[node] + reach * directions
+        room = cdist(spots, taken).min(axis=1)
+        if labels:
+            room = np.minimum(room, cdist(spots, labels).min(axis=1) / 2)
+        best = int((room / reach).round(2).argmax())
+        sides[node] = directions[best]
+        labels.append(spots[best])
     return sides

@@ -1,17 +1,20 @@
 """A trip's DAG: the links that go forward in some order of the vertices, and are not too slow."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from congestion_env.compiled import Counts, Floats, Indices, kernel, span, step
 from congestion_env.compiled.vectors import fill
+from congestion_env.machine import available_cores, require_memory
 from congestion_env.networks.roads import Roads
 from congestion_env.networks.shortest import Graph, Queue, find_distances, graph_of, new_queue
 from congestion_env.spaces.dag import Dag
 
 # Keeps a route of exactly the allowed length, whatever the order in which it was summed.
 ROUNDING = 1 + 1e-12
+_VERTICES_WORTH_THREADS = 2_000
 _NO_ROUTE = np.zeros(0, np.int32)
 
 
@@ -39,7 +42,7 @@ class ForwardRoutes:
 
     def __init__(self, roads: Roads, times: Floats) -> None:
         self._graphs, self._times = (graph_of(roads), graph_of(roads, backward=True)), times
-        self._queue, self._trees = new_queue(self._graphs[0]), dict[tuple[int, bool], Tree]()
+        self.trees: dict[tuple[int, bool], Tree] = {}  # by root, and whether paths lead to it
         by_vertex, by_link = (
             np.zeros((2, roads.size), np.int32),
             np.zeros((3, times.size), np.int32),
@@ -47,21 +50,34 @@ class ForwardRoutes:
         place, sums = np.full(roads.size, -1, np.int32), np.zeros((2, roads.size))
         self._work = _Workspace(place, *sums, *by_vertex, *by_link)
 
-    def tree(self, root: int, backward: bool) -> Tree:
-        if (root, backward) not in self._trees:
-            size = self._work.place.size
-            tree = self._trees[root, backward] = Tree(
-                np.empty(size), *np.empty((2, size), np.int32)
+    def search(self, trips: list[tuple[int, int]]) -> None:
+        """Grow the `trees` from each source and to each sink, on all cores if they are large."""
+        roots = {
+            (end, backward)
+            for trip in trips
+            for end, backward in zip(trip, (False, True), strict=True)
+        }
+        size = self._work.place.size
+        require_memory(16 * size * len(roots), "the searches for routes")
+
+        def grow(root: tuple[int, bool]) -> None:
+            graph, tree = (
+                self._graphs[root[1]],
+                Tree(np.empty(size), *np.empty((2, size), np.int32)),
             )
-            _grow(self._graphs[backward], self._times, root, self._queue, tree)
-        return self._trees[root, backward]
+            _grow(graph, self._times, root[0], new_queue(graph), tree)
+            self.trees[root] = tree
+
+        grow(roots.pop())  # Any compiling is done in this thread.
+        with ThreadPoolExecutor(available_cores()) as pool:
+            list((pool.map if size > _VERTICES_WORTH_THREADS else map)(grow, roots))
 
     def in_order(self, order: Counts) -> Dag:
         """All the routes from the first of these vertices to the last that keep to their order."""
         return self._dag(order, _NO_ROUTE, np.inf)
 
     def by_detour_rule(self, source: int, sink: int, detour: float) -> Dag:
-        out, back = self.tree(source, False), self.tree(sink, True)
+        out, back = self.trees[source, False], self.trees[sink, True]
         through = out.distance + back.distance
         reach = np.finfo(float).max if np.isinf(detour) else detour * through[sink] * (1 + 1e-9)
         near = np.flatnonzero(through <= reach)

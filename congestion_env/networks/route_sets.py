@@ -17,6 +17,7 @@ import numpy as np
 
 from congestion_env.checks import InputError, as_float, number, whole_number
 from congestion_env.compiled import Counts, Floats
+from congestion_env.machine import collecting_no_garbage
 from congestion_env.networks.forward_routes import ROUNDING, ForwardRoutes
 from congestion_env.networks.roads import Roads
 from congestion_env.networks.simple_routes import all_routes, quickest_routes
@@ -65,7 +66,8 @@ class Routing:
     @functools.cached_property
     def found(self) -> Found:
         sets = _RouteSets(*self._given)
-        return Found(sets.spaces(self._pairs), sets.complete)
+        with collecting_no_garbage():
+            return Found(sets.spaces(self._pairs), sets.complete)
 
 
 class _RouteSets:
@@ -78,6 +80,7 @@ class _RouteSets:
         """For each pair of nodes, given by number. Each must have a route."""
         trips = [(origin, int(self._roads.arrival[end])) for origin, end in pairs]
         if isinstance(count := self._rule.routes, int):
+            self._forward.search(trips)
             return [self._listing(self._quickest(*trip, count)) for trip in trips]
         if self._roads.is_acyclic:
             rank = self._topological_rank(np.flatnonzero(self._roads.open))
@@ -85,6 +88,7 @@ class _RouteSets:
             orders = (order[rank[source] : rank[sink] + 1] for source, sink in trips)
             return [RouteSpace(self._forward.in_order(one), self._times.size) for one in orders]
         if self._rule.routes is None:
+            self._forward.search(trips)
             return [self._by_detour_rule(*trip) for trip in trips]
         found = [self._all(*trip) for trip in trips]  # All are counted before any is made.
         return [self._listing(routes) if isinstance(routes, list) else routes for routes in found]
@@ -143,12 +147,14 @@ class _RouteSets:
     def _neighbourhoods(self, source: int, sink: int) -> Iterator[tuple[Counts, float]]:
         """Ever more of the links, each set with a time up to which it holds every route."""
         roads, size = self._roads, _NEAREST_VERTICES
-        tree = self._forward.tree
-        through = tree(source, False).distance + tree(sink, True).distance
+        trees = self._forward.trees
+        through = trees[source, False].distance + trees[sink, True].distance
+        close = through[through <= 1.2 * through[sink]]  # Mostly enough, and quicker to partition.
         while size < roads.size:
-            reach = np.partition(through, size)[size]
+            reach = np.partition(close if size < close.size else through, size)[size]
             near = through <= reach * ROUNDING
-            yield np.flatnonzero(roads.open & near[roads.tails] & near[roads.heads]), float(reach)
+            leaving = np.flatnonzero(near[roads.tails])
+            yield leaving[roads.open[leaving] & near[roads.heads[leaving]]], float(reach)
             size *= 4
         yield np.flatnonzero(roads.open), math.inf
 

@@ -30,7 +30,7 @@ def graph_of(roads: Roads, *, backward: bool = False) -> Graph:
 
 def new_queue(graph: Graph) -> Queue:
     room = graph.links.size + 2
-    return Queue(np.zeros(graph.first.size - 1), np.zeros(room), np.zeros(room, np.int64))
+    return Queue(np.empty(graph.first.size - 1), np.empty(room), np.empty(room, np.int64))
 
 
 @step

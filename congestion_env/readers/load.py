@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 
 from congestion_env.checks import InputError, Usual, flag, number, one_of, positive, whole_number
+from congestion_env.machine import collecting_no_garbage
 from congestion_env.model import NetworkGame
 from congestion_env.networks.route_sets import DEFAULT_DETOUR, checked_rule
 from congestion_env.readers import graphml, locate, net, streets, tntp, units
@@ -23,6 +24,7 @@ from congestion_env.readers.text import Place, TextFile
 _NO_WEIGHT = Usual(0.0)
 
 
+@collecting_no_garbage()
 def load(
     path: Any,
     vehicles_per_player: float | None = None,

@@ -35,7 +35,7 @@ def run_figure(result: Result) -> Figure:
         paid = {"mean_cost": "with tolls", "mean_time": "time alone"}
     regrets = {"regret": "mean player", "max_regret": "worst player"}
     labels = "distance from equilibrium", LABELS["regret"], LABELS["mean_cost"]
-    figure = new_figure(3 * PANEL[0], PANEL[1] + 0.4)
+    figure = new_figure(3 * PANEL[0], PANEL[1] + 1.0)
     for axes, label, series in zip(
         figure.subplots(1, 3), labels, (gaps, regrets, paid), strict=True
     ):
@@ -53,7 +53,7 @@ def run_figure(result: Result) -> Figure:
         panel.against_rounds(result.changes)
         if series is regrets and any(result.changes):
             axes.lines[0].set_label(CHANGE.label)
-        axes.legend(frameon=False, fontsize=9)
+        axes.legend(frameon=False, fontsize=9, loc="upper center", bbox_to_anchor=(0.5, -0.2))
     who = in_print(learners_of(result.settings["agents"], result.form))
     figure.suptitle(literal(f"{who} on {game.name}, seed {result.settings['seed']}", 120))
     return figure

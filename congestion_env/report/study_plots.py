@@ -125,7 +125,7 @@ def tournament_figure(tournament: Tournament) -> Figure:
     _draw_margins(margins, tournament)
     labels = {
         "scaled_cost": "cost / cost at equilibrium",
-        "scaled_regret": "regret per round / the same",
+        "scaled_regret": "regret per round / cost at equilibrium",
     }
     for axes, (column, label) in zip(panels, labels.items(), strict=True):
         panel = Panel(axes, label, logarithmic=column == "scaled_regret")
@@ -157,5 +157,5 @@ def _draw_margins(axes: Axes, tournament: Tournament) -> None:
     axes.set_xticks(range(len(names)), places)
     axes.set_yticks(range(len(names)), places)
     axes.set(xlabel="opponent, by rank", ylabel="entrant, by rank")
-    axes.set_title("% less paid; (not significant)", size=10)
+    axes.set_title("% less paid (in brackets: not significant)", size=10)
     axes.figure.colorbar(image, ax=axes, aspect=30, extend="both", format=PercentFormatter(1.0))

@@ -19,6 +19,7 @@ from congestion_env.scenarios import Timeline
 
 HISTORY_ROWS = 40
 _CHEAP_TO_MEASURE = 20_000  # slots, times the rounds of play that their marginals cost
+_WORTH_FOR_CHANGES = 2_000_000  # the same, where a few measurements would miss a recovery
 _ROUNDS_PER_VERDICT = 20  # working out a Nash gap costs about as much as playing this many
 _WAITING_BYTES = 4 * 2**20
 KEPT_BYTES = 256 * 2**20
@@ -157,6 +158,9 @@ class Monitor:
             effort = players.rounds_per_measurement
             cheap = self._layout.starts[-1] * effort <= _CHEAP_TO_MEASURE
             affordable = rounds // (5 * (effort + _ROUNDS_PER_VERDICT))
+            cheap |= (
+                bool(timeline.changes) and self._layout.starts[-1] * effort <= _WORTH_FOR_CHANGES
+            )
             measurements = HISTORY_ROWS if cheap else min(max(affordable, 3), HISTORY_ROWS)
         self._history_rounds = history_rounds(rounds, timeline.changes)
         self._even_rounds = evenly_spread(rounds, min(measurements, rounds))

@@ -15,6 +15,7 @@ import congestion_env as ce
 from tests.conftest import ROOT
 from tests.helpers import town
 
+pytestmark = pytest.mark.filterwarnings("default")  # The libraries have many of their own.
 each_encoding = pytest.mark.parametrize("actions", ["index", "vector"])
 
 
@@ -29,6 +30,22 @@ def example(monkeypatch):
 def test_a_trained_policy_costs_clearly_less_than_uniform_play(example, name):
     trained, uniform = example(name).costs()
     assert trained < 0.9 * uniform
+
+
+def test_one_masked_policy_ends_near_the_towns_equilibrium(example):
+    trained, equilibrium, _ = example("masked_ppo").on_roads()
+    assert trained < 1.1 * equilibrium
+
+
+def test_one_masked_policy_ends_near_the_equilibrium_of_sioux_falls(example, networks):
+    trained, equilibrium, _ = example("masked_ppo").on_roads(networks / "tntp/SiouxFalls")
+    assert trained < 1.1 * equilibrium
+
+
+def test_difference_rewards_resolve_braess_paradox(example):
+    own, difference = example("masked_ppo").on_braess()
+    assert own > 19
+    assert difference <= 16
 
 
 def test_a_trained_policy_enters_a_tournament(example):
