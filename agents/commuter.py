@@ -47,25 +47,29 @@ class _Settings(NamedTuple):
     loyalty: float  # the share by which the present route seems cheaper
     alarm: float  # a surprise of so many usual ones means that the world has changed
     renewal: float  # and multiplies the age by this
+    shock: float  # and adds this share of itself to the deviation of the route's links
+    urgency: float  # a cost of twice what was predicted adds this to the chance of choosing anew
     flat_guess: float = 1.0  # without free-flow times, this share of the first mean cost stands in
     mapped: bool = True
     draws: int = _MOST_DRAWS
 
 
 _WITH_TIMES = _Settings(
-    reconsider=_Decaying(2.1, 0.4),
-    forget=_Decaying(0.47, 0.72),
-    boldness=_Decaying(0.13, 0.39),
-    drift=_Decaying(0.21, 0.41),
-    delay_drift=4.8,
-    prior=4.4,
-    even_share=0.58,
-    floor=0.89,
-    noise=0.03,
-    largest_rise=1.0,
-    loyalty=0.01,
-    alarm=5.0,
-    renewal=0.5,
+    reconsider=_Decaying(1.4, 0.34),
+    forget=_Decaying(0.74, 0.92),
+    boldness=_Decaying(0.055, 0.67),
+    drift=_Decaying(0.028, 0.57),
+    delay_drift=1.5,
+    prior=13.0,
+    even_share=0.73,
+    floor=0.66,
+    noise=0.0098,
+    largest_rise=1.2,
+    loyalty=0.022,
+    alarm=3.9,
+    renewal=0.32,
+    shock=0.5,
+    urgency=0.3,
 )
 _WITHOUT_TIMES = _Settings(
     reconsider=_Decaying(12.0, 0.18),
@@ -81,10 +85,12 @@ _WITHOUT_TIMES = _Settings(
     loyalty=0.0088,
     alarm=3.1,
     renewal=0.64,
+    shock=0.1,
+    urgency=0.3,
     flat_guess=0.21,
     mapped=False,
 )
-_SURPRISE_MEMORY, _LEAST_SURPRISE, _YOUNGEST = 0.1, 0.01, 5.0
+_SURPRISE_MEMORY, _LEAST_SURPRISE, _SETTLED = 0.1, 0.01, 30.0
 
 
 class _Trip(NamedTuple):
@@ -101,6 +107,7 @@ class _State(NamedTuple):
     reconsidered: Counts  # (1,) whether the last draw was a new choice
     age: Floats  # (1,) rounds of experience, which a change sets back
     surprise: Floats  # (1,) the usual squared error of its prediction
+    urge: Floats  # (1,) what the last cost adds to the chance of choosing anew
     flat_time: Floats  # (1,) what stands in for free-flow times that are not known
 
 
@@ -119,7 +126,11 @@ def _now(rate: _Decaying, player: _Player) -> float:
 
 @inline
 def _chance_to_reconsider(player: _Player) -> float:
-    return 1.0 if player.round == 1 else min(_now(player.settings.reconsider, player), 1.0)
+    return (
+        1.0
+        if player.round == 1
+        else min(_now(player.settings.reconsider, player) + player.state.urge[0], 1.0)
+    )
 
 
 @inline
@@ -175,36 +186,44 @@ def _observe(player: _Player, outcome: Outcome) -> None:
         me.length[0] = path.size
     if trip.mean_time[0] == 0.0 and me.flat_time[0] == 0.0 and path.size:
         me.flat_time[0] = settings.flat_guess * cost / path.size
-    drift, spread = _now(settings.drift, player), (settings.noise * cost) ** 2
+    predicted = total_at(trip.times, path) + total_at(me.delays, path) + path.size * me.flat_time[0]
+    error, drift = cost - predicted, _now(settings.drift, player)
+    me.urge[0] = settings.urgency * max(error, 0.0) / abs(predicted) if predicted else 0.0
+    jolt = (settings.shock * error) ** 2 if _is_alarmed(player, error, predicted) else 0.0
+    if (
+        settings.mapped and predicted > 0.0 and not jolt
+    ):  # A stampede can cost thousands of times more.
+        error = min(error, settings.largest_rise * predicted)
+    spread = (settings.noise * cost) ** 2
     for slot in path:
         unit = _unit(player, slot)
         if me.variances[slot] == 0.0:
             me.variances[slot] = (settings.prior * unit) ** 2
-        me.variances[slot] += (drift * (unit + settings.delay_drift * abs(me.delays[slot]))) ** 2
+        me.variances[slot] += (
+            jolt + (drift * (unit + settings.delay_drift * abs(me.delays[slot]))) ** 2
+        )
         spread += me.variances[slot]
-    predicted = total_at(trip.times, path) + total_at(me.delays, path) + path.size * me.flat_time[0]
-    error = cost - predicted
-    if settings.mapped and predicted > 0.0:  # A stampede can cost thousands of times the usual.
-        error = min(error, settings.largest_rise * predicted)
     for slot in path:
         share = me.variances[slot] / spread if spread else 0.0
         me.delays[slot] += share * error
         me.variances[slot] *= 1.0 - share
         if settings.mapped:
             me.delays[slot] = max(me.delays[slot], -me.flat_time[0])
-    _grow_older(player, error, predicted)
 
 
 @inline
-def _grow_older(player: _Player, error: float, predicted: float) -> None:
-    """A player who keeps to its route and is greatly surprised becomes readier to change."""
+def _is_alarmed(player: _Player, error: float, predicted: float) -> bool:
+    """Count the round. A settled player who is greatly surprised on its route grows younger."""
     me, settings = player.state, player.settings
     me.age[0] += 1.0
-    if not me.reconsidered[0]:
-        usual = me.surprise[0] + (_LEAST_SURPRISE * predicted) ** 2
-        if error * error > settings.alarm**2 * usual and me.age[0] > _YOUNGEST:
-            me.age[0] = max(me.age[0] * settings.renewal, _YOUNGEST)
-        me.surprise[0] += _SURPRISE_MEMORY * (error * error - me.surprise[0])
+    if me.reconsidered[0]:
+        return False
+    usual = me.surprise[0] + (_LEAST_SURPRISE * predicted) ** 2
+    me.surprise[0] += _SURPRISE_MEMORY * (error * error - me.surprise[0])
+    if me.age[0] < _SETTLED or error * error <= settings.alarm**2 * usual:
+        return False
+    me.age[0] *= settings.renewal
+    return True
 
 
 @step
@@ -262,7 +281,7 @@ class Commuter(CompiledAgent):
 
     def _state(self, trip: _Trip) -> _State:
         by_slot, route = blank(trip.times.size), blank(self.view.strategies.longest, dtype=np.int32)
-        return _State(by_slot, by_slot, route, *[blank(1, dtype=np.int64)] * 2, *[blank(1)] * 3)
+        return _State(by_slot, by_slot, route, *[blank(1, dtype=np.int64)] * 2, *[blank(1)] * 4)
 
     def _workspace(self, trip: _Trip) -> _Workspace:
         return _Workspace(blank(trip.times.size), search_for(self.view.strategies))

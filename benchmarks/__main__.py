@@ -1,29 +1,33 @@
-"""`python -m benchmarks [SECTION ...]` measures each figure beside its baseline, in one run."""
+"""Measures each result beside its baseline, in one run, and fills in docs/benchmarks.md.
 
-import sys
+python -m benchmarks [SECTION ...]
+"""
+
+import warnings
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import environments, learners, learning, scale
+from benchmarks import cities, environments, families, learners, learning, release, scale
+from benchmarks.common import ROOT, fill_in
 
 SECTIONS = {
     "learning": learning.final_gaps,
+    "recovery": learning.recovery,
+    "families": families.against_a_dag,
+    "polytope": families.against_cvxpy,
     "transcription": learners.against_the_transcription,
-    "edges": learners.against_the_number_of_edges,
     "baselines": learners.against_other_code,
     "environments": environments.steps,
+    "commuter": cities.settling,
+    "whole-cities": cities.every_vehicle,
+    "wardrop": cities.against_pytraf,
     "threads": scale.threads,
     "workers": scale.workers,
     "coordinator": scale.coordinator,
-    "cities": scale.cities,
-    "start-up": scale.start_up,
+    "release": release.against_the_first_release,
 }
 
 if __name__ == "__main__":
-    if wrong := set(sys.argv[1:]) - set(SECTIONS):
-        sys.exit(f"unknown section {wrong.pop()!r}; choose from {', '.join(SECTIONS)}")
-    # One thread suits the baselines' small matrices best.
-    with threadpool_limits(1):
-        for name in sys.argv[1:] or SECTIONS:
-            print(f"\n## {name}")
-            SECTIONS[name]()
+    warnings.filterwarnings("ignore", "The kept routes bind|The costs in")
+    with threadpool_limits(1):  # One thread suits the baselines' small matrices best.
+        fill_in(ROOT / "docs/benchmarks.md", SECTIONS)

@@ -3,9 +3,6 @@
 python -m benchmarks.claims [SECTION ...]
 """
 
-import contextlib
-import io
-import sys
 import warnings
 
 import joblib
@@ -13,7 +10,7 @@ import numpy as np
 
 import congestion_env as ce
 from benchmarks.attacks import worst_regret
-from benchmarks.common import ROOT, table
+from benchmarks.common import ROOT, fill_in, table
 from benchmarks.learners import against_the_number_of_edges
 from congestion_env.drawing.figures import png
 from congestion_env.interface.lookup import find_agent
@@ -53,11 +50,14 @@ def show(comparison, picture):
 
 
 def as_published():
-    show(ce.compare("grid", [*FOUR, "uniform"], 10_000, 5, schedule="tuned"), "published.png")
+    show(
+        ce.compare("grid", [*FOUR, "uniform"], 10_000, 5, schedule="tuned", workers=1),
+        "published.png",
+    )
 
 
 def side_by_side():
-    show(ce.compare("grid", EVERY, 10_000, 5), "comparison.png")
+    show(ce.compare("grid", EVERY, 10_000, 5, workers=1), "comparison.png")
 
 
 def after_tuning(game, agent, trials, seeds, rounds=10_000):
@@ -129,17 +129,6 @@ SECTIONS = {
 }
 
 
-def main():
-    """Each table goes between its own pair of comments in the page, whose prose is left alone."""
-    warnings.filterwarnings("ignore", ".*only explores")
-    for name in sys.argv[1:] or SECTIONS:
-        with contextlib.redirect_stdout(io.StringIO()) as printed:
-            SECTIONS[name]()
-        before, opening, rest = PAGE.read_text("utf-8").partition(f"<!-- {name} -->\n")
-        after = rest[rest.index("<!-- end -->") :]
-        PAGE.write_text(f"{before}{opening}{printed.getvalue()}\n{after}", "utf-8")
-        print(f"## {name}\n{printed.getvalue()}", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    warnings.filterwarnings("ignore", ".*only explores")
+    fill_in(PAGE, SECTIONS)

@@ -1,11 +1,19 @@
 """Timing, and tables in Markdown."""
 
+import contextlib
+import io
 import os
 import statistics
+import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
+import congestion_env as ce
+
 ROOT = Path(__file__).parent.parent
+ABSENT = "is left out"
 NETWORKS = Path(os.environ.get("CONGESTION_NETWORKS", ROOT.parent / "shared" / "networks"))
 
 
@@ -24,7 +32,6 @@ def side_by_side(*tasks, repeats=5):
 
 
 def table(header, rows):
-    """Prints each row as soon as it is measured."""
     print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
@@ -34,5 +41,33 @@ def network(name):
     """The path of a TNTP network, or None, with a word, if it is absent."""
     if (path := NETWORKS / "tntp" / name).is_dir():
         return path
-    print(f"({name} is left out: set CONGESTION_NETWORKS to the folder that holds tntp/{name}.)")
+    print(f"({name} {ABSENT}: set CONGESTION_NETWORKS to the folder that holds tntp/{name}.)")
     return None
+
+
+def busiest_avoidable(game):
+    """The link with the most flow at equilibrium, of those that every player can do without."""
+    flows, spaces = (
+        ce.pure_equilibrium(game).flows,
+        set(map(game.strategies, range(game.num_players))),
+    )
+    marks = np.eye(game.num_resources)
+    order = np.argsort(-flows, kind="stable").tolist()
+    return next(e for e in order if not any(e in space.cheapest(marks[e]) for space in spaces))
+
+
+def fill_in(page, sections):
+    """Run the sections that the command line names, or all.
+
+    What each prints goes between its own pair of comments in the page, whose prose is left alone.
+    """
+    if wrong := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"unknown section {wrong.pop()!r}; choose from {', '.join(sections)}")
+    for name in sys.argv[1:] or sections:
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            sections[name]()
+        print(f"## {name}\n{printed.getvalue()}", flush=True)
+        if ABSENT not in printed.getvalue():
+            before, opening, rest = page.read_text("utf-8").partition(f"<!-- {name} -->\n")
+            after = rest[rest.index("<!-- end -->") :]
+            page.write_text(f"{before}{opening}{printed.getvalue()}\n{after}", "utf-8")

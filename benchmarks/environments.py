@@ -27,7 +27,10 @@ def steps():
                 {name: {} for name in agents},
             )
 
-    def parallel():
+    shaped = ce.parallel_env(game, None, actions="padded", reward="difference")
+    shaped.reset(seed=0)
+
+    def parallel(env=env):
         for step in range(STEPS):
             env.step(actions[step % COPIES])
 
@@ -35,11 +38,18 @@ def steps():
         for step in range(STEPS):
             batched.step(chosen[step % 8])
 
-    idle, one, many = side_by_side(nothing, parallel, in_batches, repeats=21)
-    rates = [f"{100 * STEPS / time / 1e6:,.1f}" for time in (idle, one, many / COPIES)]
+    idle, one, many, masked = side_by_side(
+        nothing, parallel, in_batches, lambda: parallel(shaped), repeats=21
+    )
+    rates = [f"{100 * STEPS / time / 1e6:,.1f}" for time in (idle, one, many / COPIES, masked)]
     rows = [
         ("building five dicts", rates[0], ""),
         ("parallel env", rates[1], f"{one / idle:.1f}× the time of the dicts"),
+        (
+            "with masks and difference rewards",
+            rates[3],
+            f"{masked / one:.1f}× the parallel env's time",
+        ),
         (
             f"batched env, {COPIES} copies",
             rates[2],

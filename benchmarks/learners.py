@@ -38,18 +38,28 @@ def against_the_transcription():
     def row(game):
         rates = (lambda t: 1e-4 / t**0.5), (lambda t: min(0.5, t ** (-1 / 3)))
         agents = [Transcription(game, i, *rates, seed=i) for i in range(game.num_players)]
-        literal, compiled, loop = side_by_side(
+        literal, compiled, exact, loop = side_by_side(
             literal_rounds(game, agents, 5, lambda a, route, c: a.observe(c[list(route)].sum())),
             simulating(game, BGDCE, 10_000),
+            simulating(game, "bgd-ce:schedule=tuned", 2_000),
             lambda: play_loop(game, BGDCE, 2_000, 0),
+            repeats=3,
         )
-        rates = game.num_players * np.array([5 / literal, 10_000 / compiled, 2_000 / loop])
+        rates = game.num_players * np.array(
+            [5 / literal, 10_000 / compiled, 2_000 / exact, 2_000 / loop]
+        )
         shown = [f"{rate:,.0f} ({rate / rates[0]:,.0f}×)" for rate in rates[1:]]
         return f"`{game.name}`", f"{rates[0]:,.0f}", *shown
 
     games = ce.games.grid(5, 20), ce.games.chain(18, 20), ce.games.grid(10, 20)
     table(
-        ["agent-rounds a second", "transcription", "`simulate`", "act/observe loop"],
+        [
+            "agent-rounds a second",
+            "transcription",
+            "`simulate`",
+            "its tuned form",
+            "act/observe loop",
+        ],
         map(row, games),
     )
 

@@ -6,10 +6,11 @@ import joblib
 import numpy as np
 
 import congestion_env as ce
-from benchmarks.common import network, table
+from benchmarks.common import ROOT, network, table
+from congestion_env.drawing.figures import png
 
 SEEDS = range(5)
-LEARNERS = ["bgd-ce", "bgd-ce:trust_region=false", "kalman-thompson", "uniform"]
+LEARNERS = ["bgd-ce", "bgd-ce:trust_region=false", "kalman-thompson", "commuter", "uniform"]
 ROADS = [
     ("SiouxFalls", 300),
     ("SiouxFalls", 2_000),
@@ -49,4 +50,34 @@ def on_roads():
 def final_gaps():
     names = [f"`{learner}`" for learner in LEARNERS]
     table(["relative Nash gap at 10,000 rounds", *names], on_built_in_games())
-    table(["traffic gap", *names, "equilibrium within the DAGs"], on_roads())
+    table(["traffic gap", *names, "equilibrium on the kept routes"], on_roads())
+
+
+def recovery():
+    """After an incident in the town of the tasks, which has no end."""
+    given, start, rounds = ce.tasks.options("town-incident-v0"), 1_000, 2_000
+    names = [name for name in ce.agent_names() if name != "uniform"]
+    changes = {start: next(iter(given["changes"].values()))}
+    found = ce.compare(given["game"], names, rounds, SEEDS, changes=changes)
+    before, after = (cost for _, cost in found.settings["facts"][given["game"].name]["equilibrium"])
+    rows = []
+    for name, curve in found.curves.groupby("agent", sort=False):
+        costs = curve.set_index("round")["mean_cost"]
+        late = (costs.loc[start + 1 :] / after)[::-1].cummax()[::-1]
+        settled = late.index[late <= 1.1] - start
+        ratios = costs[start] / before, late.iloc[0], late.iloc[-1]
+        needed = settled[0] if settled.size else f"over {rounds - start:,}"
+        rows.append((f"`{name}`", *(f"{ratio:.2f}" for ratio in ratios), needed))
+    table(
+        ["cost / cost at equilibrium", "before", "peak", "at the end", "rounds to within 10%"], rows
+    )
+    figure = found.plot("mean_cost")
+    for line in figure.axes[0].lines:  # Rounds are counted from the incident.
+        line.set_xdata(np.subtract(line.get_xdata(), start).clip(0.5))
+    for band in list(figure.axes[0].collections):
+        band.remove()
+    figure.axes[0].set(xscale="log", xlim=(1, rounds - start), xlabel="rounds since the incident")
+    figure.set_size_inches(9, 5.6)
+    figure.suptitle("Recovery from an incident in the town: mean of 5 seeds")
+    (ROOT / "docs/images/recovery.png").write_bytes(png(figure))
+    print("\n![Each learner's mean cost after the incident](images/recovery.png)")

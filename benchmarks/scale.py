@@ -1,7 +1,6 @@
-"""More cores, more players and more matches. Memory is the peak of a process of its own."""
+"""More cores and more matches. Memory is the peak of a process of its own."""
 
 import json
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import congestion_env as ce
-from benchmarks.common import ROOT, network, seconds, side_by_side, table
+from benchmarks.common import network, seconds, side_by_side, table
 
 # Runs the command, and then reports this process's own peak, without that of any workers.
 _MEASURED = """
@@ -67,10 +66,10 @@ def _tournament(rounds, seeds, workers):
 
 def workers():
     _tournament(10, 1, 1)
-    turns = [[_tournament(15_000, 5, count) for count in (1, 2)] for _ in range(3)]
+    turns = [[_tournament(10_000, 5, count) for count in (1, 2)] for _ in range(2)]
     one, two = np.median([[time for time, _, _ in turn] for turn in turns], axis=0)
     same = len({results for turn in turns for _, _, results in turn}) == 1
-    row = "140 matches of 15,000 rounds", f"{one:.0f} s", f"{two:.0f} s", f"{one / two:.2f}×", same
+    row = "140 matches of 10,000 rounds", f"{one:.0f} s", f"{two:.0f} s", f"{one / two:.2f}×", same
     table(["", "one worker", "two", "ratio", "identical"], [row])
 
 
@@ -79,61 +78,3 @@ def coordinator():
     few, many = (_tournament(100, seeds, 2)[1] for seeds in (10, 100))
     row = "peak memory", f"{few:.0f} MB", f"{many:.0f} MB", f"{many / few:.2f}×"
     table(["coordinator", "280 matches", "2,800", "ratio"], [row])
-
-
-def cities():
-    cases = [
-        ("SiouxFalls", 100, 2_000),
-        ("SiouxFalls", 10, 2_000),
-        ("Barcelona", 18.468, 100),
-        ("Chicago-Sketch", 113.75, 100),
-    ]
-
-    def rows():
-        for agent in ("bgd-ce", "kalman-thompson"):
-            measured("run", "grid:players=1000", "--agent", agent, "--rounds", 2)
-            for name, vehicles, rounds in cases:
-                if path := network(name):
-                    flags = "--agent", agent, "--rounds", rounds, "--vehicles-per-player", vehicles
-                    time, megabytes, out = measured("run", path, *flags)
-                    size = f"{out['game']['players']:,}", f"{rounds:,}"
-                    cost = f"{time:.0f} s", f"{megabytes:,.0f} MB"
-                    yield (
-                        f"`{agent}`",
-                        name,
-                        *size,
-                        *cost,
-                        out["nash_gap_samples"],
-                        f"{out['traffic_gap']:.3f}",
-                    )
-
-    header = [
-        "agent",
-        "network",
-        "players",
-        "rounds",
-        "time",
-        "memory",
-        "Nash gaps in the mean",
-        "traffic gap",
-    ]
-    table(header, rows())
-
-
-def start_up():
-    def running(*line):
-        return lambda: subprocess.run(line, cwd=ROOT, check=True, capture_output=True)
-
-    command = shutil.which("congestion", path=Path(sys.executable).parent)
-    tasks = {
-        "`python -c 'import pettingzoo'`": running(sys.executable, "-c", "import pettingzoo"),
-        "`congestion --help`": running(command, "--help"),
-        "`make demo`, warm": running("make", "demo"),
-    }
-    rows = [
-        (name, f"{time:.2f}")
-        for name, time in zip(tasks, side_by_side(*tasks.values()), strict=True)
-    ]
-    with tempfile.TemporaryDirectory() as empty:
-        first = seconds(running("env", f"NUMBA_CACHE_DIR={empty}", command, "run", "grid"))
-    table(["", "seconds"], [*rows, ("`congestion run grid`, the first time", f"{first:.0f}")])

@@ -11,6 +11,7 @@ import optuna
 
 import congestion_env as ce
 from agents import commuter
+from benchmarks.common import busiest_avoidable
 from congestion_env.runs.result import trace_of
 from congestion_env.runs.simulate import run
 from congestion_env.scenarios import find_scenario
@@ -26,11 +27,11 @@ def without_times(game):
     return ce.NetworkGame(graph, game.trips)
 
 
-def with_an_incident(game):
-    """The busiest road is five times slower from round 600 to round 800."""
-    busiest = int(ce.pure_equilibrium(game).flows.argmax())
+def with_an_incident(game, closed=False):
+    """A busy road is five times slower, or closed, from round 600 to round 800."""
+    busiest = busiest_avoidable(game)
     slow = game.edit(costs={busiest: lambda load: 5 * game.costs[busiest](load)})
-    return find_scenario(game, {600: slow, 800: game})
+    return find_scenario(game, {600: game.edit(close=[busiest]) if closed else slow, 800: game})
 
 
 def cases(with_times):
@@ -38,11 +39,12 @@ def cases(with_times):
     town = ce.games.town
     if with_times:
         return [
-            (town(12, 1500, trips=700, congestion=0.7, seed=101), [100]),
-            (town(8, 1500, trips=300, congestion=1.5, seed=102), [100]),
-            (town(5, 3000, trips=300, congestion=2.5, seed=103), [100, 300]),
+            (town(11, 1000, trips=300, congestion=0.7, seed=101), [100]),
+            (town(7, 1500, trips=300, congestion=2.0, seed=102), [100, 300]),
+            (town(5, 3000, trips=200, congestion=2.5, seed=103), [100, 300]),
             (town(4, 3000, trips=100, congestion=3.5, seed=104), [100, 300]),
-            (with_an_incident(town(6, 400, congestion=1.3, seed=105)), [650, 800, 1000]),
+            (with_an_incident(town(6, 400, congestion=1.3, seed=105)), [630, 800, 1000]),
+            (with_an_incident(town(7, 400, routes=8, seed=107), closed=True), [630, 800, 1000]),
         ]
     return [
         (ce.games.grid(5, 20, seed=101), [300, 3000]),

@@ -7,6 +7,7 @@ python examples/masked_ppo.py braess              # own rewards against differen
 
 import sys
 
+import numpy as np
 import torch
 from torch import nn
 

@@ -9,12 +9,13 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
+import congestion_env as ce
 from tests.conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)(?: title=\"(.*?)\")?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # These install, or run this very suite. CI runs them through the Makefile.
-ELSEWHERE = ("make demo", "make test", "python3 -m venv", "pip ", ". .venv", "pytest")
+ELSEWHERE = ("make demo", "make test")
 
 
 def run(line, folder, **options):
@@ -39,7 +40,7 @@ def test_a_pages_blocks_run_and_its_links_lead_somewhere(page, tmp_path):
         elif language == "sh":
             for line in code.replace("\\\n", " ").splitlines():
                 if not line.startswith(ELSEWHERE):
-                    run(line, ROOT if "-m benchmarks" in line else tmp_path, shell=True)
+                    run(line, tmp_path, shell=True)
     if program:
         (tmp_path / "page.py").write_text(program, "utf-8")
         run([sys.executable, "page.py"], tmp_path)
@@ -60,3 +61,13 @@ def test_the_example_agent_conforms_and_is_compared_by_name(tmp_path):
 def test_the_animation(tmp_path):
     run([sys.executable, ROOT / "examples/braess_animation.py"], tmp_path)
     assert Image.open(tmp_path / "out/braess.gif").n_frames > 20
+
+
+def test_the_example_of_own_constraints_learns(tmp_path):
+    printed = run([sys.executable, ROOT / "examples/own_constraints.py"], tmp_path)
+    first, last = map(float, re.search(r"from ([\d.]+) to ([\d.]+)\.", printed).groups())
+    assert last < first / 4
+
+
+def test_the_citation_has_the_packages_version():
+    assert f"\nversion: {ce.__version__}\n" in (ROOT / "CITATION.cff").read_text()

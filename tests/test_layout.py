@@ -57,13 +57,13 @@ def test_every_public_name_resolves_and_has_a_docstring():
     assert all(getattr(ce, name).__doc__ for name in ce.__all__)
 
 
-def test_one_module_imports_numba():
+def test_one_package_imports_numba():
     users = [
         path
         for path in MODULES
         if re.search(r"(from|import) (numba|llvmlite)\b", (ROOT / path).read_text())
     ]
-    assert [path.name for path in users] == ["numba_internals.py"]
+    assert {path.parent.name for path in users} == {"numba_internals"}
 
 
 @pytest.mark.parametrize(

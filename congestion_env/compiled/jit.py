@@ -74,7 +74,7 @@ def _digest(*modules: str) -> str:
             if origin and origin not in found and (is_record or origin in _compiled_modules):
                 found.add(origin)
                 waiting.append(origin)
-    files = {Path(__file__).with_name(name) for name in ("jit.py", "numba_internals.py")}
+    files = {Path(__file__), *Path(numba_internals.__file__).parent.glob("*.py")}
     files |= {Path(file) for name in found if (file := getattr(sys.modules[name], "__file__", ""))}
     sources = sorted(file.read_bytes() for file in files if file.is_file())
     return hashlib.sha256(b"".join([*sources, repr(modules).encode()])).hexdigest()[:12]

@@ -82,7 +82,8 @@ def free_sides(shape: Shape) -> dict[int, Floats]:
     along = np.linspace(0, 1, 5)[:, None, None, None]
     taken = (shape.curves[:, :-1] * (1 - along) + shape.curves[:, 1:] * along).reshape(-1, 2)
     angles = np.pi / 2 + np.arange(16) * np.pi / 8
-    directions, labels, sides = np.column_stack([np.cos(angles), np.sin(angles)]), [], {}
+    directions, sides = np.column_stack([np.cos(angles), np.sin(angles)]), {}
+    labels: list[Floats] = []
     for node in np.unique(shape.ends).tolist():
         spots = shape.points[node] + reach * directions
         room = cdist(spots, taken).min(axis=1)

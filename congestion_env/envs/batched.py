@@ -10,17 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from congestion_env.checks import Fixed, InputError, whole_number
 from congestion_env.compiled import Counts, Floats
 from congestion_env.engine.encoding import action_fault
+from congestion_env.envs.conventions import Seeded, checked_reset, out_of_turn
 from congestion_env.envs.copies import player_of_copies
-from congestion_env.envs.episode import (
-    Episode,
-    Seeded,
-    checked_reset,
-    out_of_turn,
-    seating_of,
-    spaces_of,
-)
+from congestion_env.envs.episode import Episode
 from congestion_env.envs.observations import Observer
 from congestion_env.envs.options import DEFAULT_HORIZON, Options
+from congestion_env.envs.seating import seating_of, spaces_of
 from congestion_env.interface.agent import Learner
 from congestion_env.interface.view import View, player_name
 from congestion_env.model import Game, layout_of

@@ -1,70 +1,24 @@
 """One copy of a game in an environment: its rounds, its changes, and the opponents in it."""
 
 import copy
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from congestion_env.checks import InputError, listed, one_of, whole_number
 from congestion_env.compiled import Counts, Floats, bind
 from congestion_env.compiled.streams import noise_stream
 from congestion_env.engine.encoding import ActionReader
 from congestion_env.engine.players import Players
 from congestion_env.engine.round import charge, new_round, tally
-from congestion_env.envs.observations import Menus, write_draft
+from congestion_env.envs.observations import write_draft
 from congestion_env.envs.options import Options
 from congestion_env.envs.rewards import OWN, write_charges
-from congestion_env.interface.agent import Learner
-from congestion_env.interface.lookup import Lineup, lineup_of
-from congestion_env.interface.view import player_name
+from congestion_env.envs.seating import Seating
 from congestion_env.model import Game, layout_of, table_of
 from congestion_env.model.game import closed_in
 from congestion_env.scenarios import Timeline, is_drawn, timeline_of
-
-
-class Seating(NamedTuple):
-    seats: Counts  # the user's players
-    opponents: Lineup | None
-    menus: Menus | None  # the seats' strategies, where there are masks
-
-
-def seating_of(
-    settings: Options,
-    seats: Iterable[int | str] | None,
-    opponents: Learner | Iterable[Learner] | None,
-    copies: int = 1,
-) -> Seating:
-    game, everyone = settings.game, np.arange(settings.game.num_players)
-    if seats is None and opponents is not None:
-        raise InputError("opponents take the seats that are not yours: say which are, in seats")
-    own = everyone if seats is None else _seat_numbers(game, seats)
-    settings.require_room(own, copies)
-    others = np.setdiff1d(everyone, own)
-    lineup = (
-        lineup_of("bgd-ce" if opponents is None else opponents, others)
-        if seats is not None
-        else None
-    )
-    menus = Menus(spaces_of(game, own), settings.padding) if settings.padding else None
-    return Seating(own, lineup if others.size else None, menus)
-
-
-def spaces_of(game: Game, players: Counts) -> list[Any]:
-    layout = layout_of(game)
-    return [layout.spaces[index] for index in layout.space_of[players].tolist()]
-
-
-def _seat_numbers(game: Game, seats: Iterable[int | str]) -> Counts:
-    numbers = {player_name(player): player for player in range(game.num_players)}
-    chosen = []
-    for seat in listed("seats", seats):
-        name = seat if isinstance(seat, str) else player_name(whole_number("a seat", seat, least=0))
-        chosen.append(numbers[one_of("player", name, numbers)])
-    if len(set(chosen)) < len(chosen):
-        raise InputError(f"seats names a player twice: {chosen}")
-    return np.array(sorted(chosen))
 
 
 class Opening(NamedTuple):
@@ -201,33 +155,3 @@ class _Arrays:
         self.writers = [bind(write_draft, own, settings.detail, settings.marks, self.draft)]
         if settings.reward != OWN:
             self.writers.append(bind(write_charges, current, settings.reward, self.charges))
-
-
-class Seeded:
-    """Gymnasium's convention: a generator that is made when it is first needed, or by a seed."""
-
-    _np_random: np.random.Generator | None = None
-
-    @property
-    def np_random(self) -> np.random.Generator:
-        """The source of noise, and of opponents' seeds where `reset` is given none."""
-        self._np_random = self._np_random or np.random.default_rng()
-        return self._np_random
-
-    @np_random.setter
-    def np_random(self, generator: np.random.Generator) -> None:
-        self._np_random = generator
-
-
-def checked_reset(game: Game, seed: int | None, options: Any) -> int | None:
-    if isinstance(options, Mapping) and options.get("game", game) is not game:
-        raise InputError(
-            "an environment's game cannot be changed by reset(); make a new one, or give it a "
-            "function that draws a game"
-        )
-    return None if seed is None else whole_number("seed", seed, least=0)
-
-
-def out_of_turn(cycle: int | None) -> RuntimeError:
-    when = "before reset()" if cycle is None else "after the episode ended; reset() it"
-    return RuntimeError(f"step() was called {when}")

@@ -9,16 +9,11 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from congestion_env.checks import Fixed, InputError, one_of, unknown, whole_number
-from congestion_env.envs.episode import (
-    Episode,
-    Seeded,
-    checked_reset,
-    out_of_turn,
-    seating_of,
-    spaces_of,
-)
+from congestion_env.envs.conventions import Seeded, checked_reset, out_of_turn
+from congestion_env.envs.episode import Episode
 from congestion_env.envs.observations import Observer
 from congestion_env.envs.options import DEFAULT_HORIZON, Options
+from congestion_env.envs.seating import seating_of, spaces_of
 from congestion_env.interface.agent import Learner
 from congestion_env.interface.view import View, player_name
 from congestion_env.model import Game

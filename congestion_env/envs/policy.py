@@ -12,9 +12,9 @@ from congestion_env.checks import InputError
 from congestion_env.compiled import Floats
 from congestion_env.compiled.streams import Seed, seed_sequence
 from congestion_env.engine.encoding import strategy_of
-from congestion_env.envs.episode import spaces_of
 from congestion_env.envs.observations import Menus, Observer
 from congestion_env.envs.options import Options
+from congestion_env.envs.seating import spaces_of
 from congestion_env.envs.wrapped import require_plain
 from congestion_env.interface.agent import Agent, Factory
 from congestion_env.interface.lookup import require_feedback

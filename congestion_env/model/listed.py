@@ -15,7 +15,7 @@ from congestion_env.model.edits import Edit
 from congestion_env.model.game import Game
 from congestion_env.networks.rounding import scaled_players
 from congestion_env.spaces.base import Strategy, StrategySpace, digest_of
-from congestion_env.spaces.paths import ListedSpace
+from congestion_env.spaces.paths import ListedSpace, RouteSpace
 
 
 class CongestionGame(Game):
@@ -26,7 +26,7 @@ class CongestionGame(Game):
         strategies: for each player, a list of strategies, each a collection of resources, by index
             or by name. A strategy may not be empty, repeat a resource, or repeat another in its
             list. To let players stay out, give them a resource that costs nothing. In place of a
-            list a player may have one of `ce.spaces`, or another game's `strategies(player)`.
+            list a player may have one of `ce.spaces`.
         resources: a name for each resource, where `costs` is a list.
         name: a label for tables and plots.
     """
@@ -129,7 +129,7 @@ def _space_of(
 ) -> tuple[Hashable, StrategySpace]:
     """The space, and a key that is the same for players who can share it."""
     index = partial(_index, indices=indices)
-    if not isinstance(menu, StrategySpace):
+    if not isinstance(menu, StrategySpace) or isinstance(menu, ListedSpace | RouteSpace):
         checked = _check_menu(player, menu, num_resources, index, bool(indices))
         return checked, ListedSpace(checked, num_resources)
     try:
@@ -138,8 +138,6 @@ def _space_of(
         raise InputError(f"{player}: {error}") from None
     except TypeError:
         raise InputError(f"{player}: its resources must be indices, or the game's names") from None
-    if isinstance(space, ListedSpace):
-        return _space_of(player, list(space), num_resources, indices)
     return digest_of(space) if space.countable else id(space), space
 
 

@@ -53,7 +53,8 @@ def load(
             or a networkx graph of streets.
         vehicles_per_player: the vehicles that each player stands for. By default a round number
             that gives 2,000 to 5,000 players, or 1 where there are no more vehicles than that.
-        detour, routes: as for `NetworkGame`.
+        detour: as for `NetworkGame`.
+        routes: likewise.
         demand: a file or a DataFrame, of trips or of a square matrix; a square array; a dict from
             `(origin, destination)` to vehicles; or `(origin, destination, vehicles)` triples. By
             default the demand in the network's file or beside it.

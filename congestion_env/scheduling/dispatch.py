@@ -1,12 +1,13 @@
-"""Playing matches in this process, in joblib's workers, or on a Dask cluster."""
+"""Playing matches in this process and its threads, in joblib's workers, or on a Dask cluster."""
 
 import contextlib
 import functools
 import itertools
 import os
 import warnings
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeAlias
 
 from congestion_env.checks import InputError
@@ -32,6 +33,22 @@ def in_process(work: Work) -> Outcomes:
     for match in work.matches:
         fresh = {label: copy_of(work.factories[label]) for label in (match.first, match.second)}
         yield match, play(work.plan, match, work.games[match.game], fresh, work.time_limit)
+
+
+def in_threads(work: Work, threads: int) -> Outcomes:
+    """For built-in agents, whose kernels release the GIL, in a study too short for processes."""
+
+    def played(match: Match) -> tuple[Match, Record]:
+        return match, play(work.plan, match, work.games[match.game], work.factories, None)
+
+    with ThreadPoolExecutor(threads) as pool:
+        running: deque[Future[tuple[Match, Record]]] = deque()
+        for match in work.matches:
+            running.append(pool.submit(played, match))
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
 
 
 def _tasks(work: Work, games: Mapping[str, Any], entrants: Mapping[str, Any]) -> Iterator[Any]:

@@ -6,13 +6,12 @@ from collections.abc import Collection
 from functools import cached_property
 from itertools import pairwise
 
-import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
 from congestion_env.compiled import Indices
 from congestion_env.spaces.base import Strategy, StrategySpace, dag_of
-from congestion_env.spaces.dag import Dag, tails_of
+from congestion_env.spaces.dag import Dag
 
 _SKIPPED = operator.itemgetter(2)
 
@@ -65,18 +64,6 @@ class RouteSpace(StrategySpace):
 
     def _rank_slots(self, slots: Indices) -> int:
         return sum(map(self._ranking[1].__getitem__, slots.tolist()))
-
-    def _without(self, closed: frozenset[int]) -> "RouteSpace | None":
-        dag = dag_of(self)
-        usable = ~np.isin(dag.resources, list(closed))
-        ends = np.column_stack([tails_of(dag), dag.head])
-        graph = nx.DiGraph(ends[usable].tolist())
-        graph.add_nodes_from([0, last := dag.first.size - 1])
-        between = (nx.descendants(graph, 0) | {0}) & (nx.ancestors(graph, last) | {last})
-        if not (usable := usable & np.isin(ends, list(between)).all(axis=1)).any():
-            return None
-        tails, heads = np.unique(ends[usable].T, return_inverse=True)[1].reshape(2, -1)
-        return self.of_links(tails, heads, dag.resources[usable], self.num_resources)
 
 
 class ListedSpace(StrategySpace):

@@ -52,7 +52,7 @@ def compare(
         schedule: the form of every published algorithm that names none: "paper", "tuned" or, by
             default, "adaptive".
         out: a folder for the runs, tables, plots and report. Runs already there are not repeated.
-        workers: processes to use. By default all cores, unless the study is too short to gain.
+        workers: processes to use. By default all cores; a short study uses threads instead.
         scheduler: a Dask scheduler's address, or a `dask.distributed.Client`, to run on instead.
         progress: called with the number of runs done, and the number in all.
         time_limit: seconds for one run, after which the agent that took most of them forfeits it.

@@ -14,6 +14,7 @@ from typing import Any
 import congestion_env.games as built_in
 from congestion_env.analysis.best_response import pure_equilibrium
 from congestion_env.checks import InputError, flag, listed, one_of, positive, whole_number
+from congestion_env.engine.compiled_agent import is_alike_for_all
 from congestion_env.interface.agent import Factory
 from congestion_env.interface.lookup import feedback_needed, label_of, unwrapped
 from congestion_env.interface.view import FEEDBACKS
@@ -35,6 +36,8 @@ from congestion_env.storage.store import FolderStore, MemoryStore
 MOST_SEEDS = 100_000
 # Starting workers takes about as long as playing this many slots for a round.
 _WORTH_WORKERS = 10**8
+_WORTH_THREADS = 10**6  # the same, in one match
+_MOST_THREADS = 4  # More would only wait for the GIL.
 
 
 @dataclass
@@ -175,6 +178,8 @@ def _play(
         outcomes = dispatch.with_dask(work, execution.scheduler)
     elif (workers := min(workers, total - done)) > 1:
         outcomes = dispatch.with_joblib(work, workers)
+    elif execution.workers is None and _gains_from_threads(work):
+        outcomes = dispatch.in_threads(work, min(available_cores(), _MOST_THREADS))
     else:
         outcomes = dispatch.in_process(work)
     report = execution.progress or (lambda done, total: None)
@@ -195,6 +200,16 @@ def _play(
                 "Nothing was saved. With out= (--out), a study resumes where it stopped."
             )
         raise
+
+
+def _gains_from_threads(work: dispatch.Work) -> bool:
+    """Only where matches are mostly compiled code, and none of the user's code would be shared."""
+    layouts = [layout_of(game) for game in work.games.values()]
+    compiled = all(map(is_alike_for_all, work.factories.values())) and work.time_limit is None
+    compiled &= not any(one.calls_python for one in layouts) and not any(
+        map(is_drawn, work.games.values())
+    )
+    return compiled and work.plan.rounds * min(one.starts[-1] for one in layouts) > _WORTH_THREADS
 
 
 def workers_for(

@@ -126,7 +126,7 @@ def test_no_two_algorithms_share_a_cache_name():
 
 
 def test_numbas_internals_are_where_we_use_them_and_its_version_has_a_ceiling():
-    """If this fails with a new numba, mend compiled/numba_internals.py."""
+    """If this fails with a new numba, mend compiled/numba_internals."""
     (wanted,) = (
         r
         for r in map(Requirement, importlib.metadata.requires("congestion-env"))

@@ -1,8 +1,9 @@
-"""BGD-CE for DAGs as the paper prints it: an m×m pseudo-inverse and a convex program a round."""
+"""BGD-CE as the paper prints it: an m×m pseudo-inverse and a convex program a round."""
 
 import cvxpy as cp
 import networkx as nx
 import numpy as np
+from scipy.optimize import linprog
 
 from tests.helpers import indicator
 
@@ -55,9 +56,13 @@ class Transcription:
 
     def __init__(self, game, player, step_size, exploration, seed=None, spanner=None):
         self.graph, self.source, self.sink = trip_graph(game, player)
-        self.m = game.num_resources
+        self._begin(
+            game.num_resources, spanner or self._any_spanner(), step_size, exploration, seed
+        )
+
+    def _begin(self, resources, spanner, step_size, exploration, seed):
+        self.m, self.spanner = resources, spanner
         self.step_size, self.exploration = step_size, exploration
-        self.spanner = spanner or self._any_spanner()
         self.basis = np.array([indicator(route, self.m) for route in self.spanner]).T
         self.s = len(self.spanner)
         self.alpha = np.full(self.s, 1 / self.s)
@@ -72,16 +77,23 @@ class Transcription:
         red = [edge for edge in edges if edge not in blue.values()]
         return edge_covering_basis(self.graph, self.sink, red, blue)
 
-    def _pose_projection(self):
-        """The bounded-away polytope (1 − μ) D + μ/s, with D = {z ∈ [−1, 1]^s : Bz is a flow}.
-
-        It is posed once, with parameters, which spares cvxpy most of its work in each round.
-        """
+    def _equalities(self):
         nodes = {node: row for row, node in enumerate(self.graph)}
         incidence, supply = np.zeros((len(nodes), self.m)), np.zeros(len(nodes))
         for tail, head, key in self.graph.edges:
             incidence[nodes[tail], key], incidence[nodes[head], key] = 1, -1
         supply[nodes[self.source]], supply[nodes[self.sink]] = 1, -1
+        return incidence, supply
+
+    def _decompose(self, flow):
+        return peel(self.graph, self.source, self.sink, flow)
+
+    def _pose_projection(self):
+        """The bounded-away polytope (1 − μ) D + μ/s, with D = {z ∈ [−1, 1]^s : Bz is a flow}.
+
+        It is posed once, with parameters, which spares cvxpy most of its work in each round.
+        """
+        incidence, supply = self._equalities()
         self._target, self._mu = cp.Parameter(self.s), cp.Parameter()
         self._point, z = cp.Variable(self.s), cp.Variable(self.s)
         flow = self.basis @ z
@@ -100,7 +112,7 @@ class Transcription:
         mu = self.exploration(self.round)
         if parts is None:
             flow = (self.basis @ self.alpha - mu * self.basis.mean(1)) / (1 - mu)
-            parts = peel(self.graph, self.source, self.sink, flow)
+            parts = self._decompose(flow)
         shifted = [(route, (1 - mu) * weight) for route, weight in parts]
         return shifted + [(route, mu / self.s) for route in self.spanner]
 
@@ -126,3 +138,27 @@ class Transcription:
         target = self.alpha - self.step_size(self.round) * self.gradient(distribution, route, cost)
         self.round += 1
         self.alpha = self.project(target, self.exploration(self.round), **accuracy)
+
+
+class PolytopeTranscription(Transcription):
+    """Algorithm 2, on {x in [0, 1]^m : A x = 1} with a spanner whose ϑ is 1."""
+
+    def __init__(self, matrix, spanner, step_size, exploration, seed=None):
+        self.matrix = matrix
+        self._begin(matrix.shape[1], spanner, step_size, exploration, seed)
+
+    def _equalities(self):
+        return self.matrix, np.ones(len(self.matrix))
+
+    def _decompose(self, point):
+        """Carathéodory's: take a vertex of the point's face, and as much of it as will go."""
+        point, parts = point.clip(0), []
+        while point.max() > 1e-5:
+            bounds = np.column_stack([np.zeros(self.m), point > 1e-7])
+            found = linprog(-point, A_eq=self.matrix, b_eq=np.ones(len(self.matrix)), bounds=bounds)
+            if not found.success:
+                break
+            vertex = np.flatnonzero(found.x > 0.5)
+            parts.append((tuple(vertex), point[vertex].min()))
+            point[vertex] -= parts[-1][1]
+        return parts

@@ -1,0 +1,39 @@
+"""What every form of environment does alike about seeds and the order of calls."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from congestion_env.checks import InputError, whole_number
+from congestion_env.model import Game
+
+
+class Seeded:
+    """Gymnasium's convention: a generator that is made when it is first needed, or by a seed."""
+
+    _np_random: np.random.Generator | None = None
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The source of noise, and of opponents' seeds where `reset` is given none."""
+        self._np_random = self._np_random or np.random.default_rng()
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random = generator
+
+
+def checked_reset(game: Game, seed: int | None, options: Any) -> int | None:
+    if isinstance(options, Mapping) and options.get("game", game) is not game:
+        raise InputError(
+            "an environment's game cannot be changed by reset(); make a new one, or give it a "
+            "function that draws a game"
+        )
+    return None if seed is None else whole_number("seed", seed, least=0)
+
+
+def out_of_turn(cycle: int | None) -> RuntimeError:
+    when = "before reset()" if cycle is None else "after the episode ended; reset() it"
+    return RuntimeError(f"step() was called {when}")
