@@ -79,8 +79,9 @@ GivenRate: TypeAlias = float | Callable[[int], float]
 _ROUNDS_BETWEEN_REFRESHES = 512
 # From farther away than this, the polytope's nearest point would be lost in rounding.
 _FARTHEST_MOVE = 1e6
-# Within its trust region the variant ends a projection early, at this many squared steps.
-_SLACK = 4.0
+# Within its trust region the variant ends a projection early, at this many squared steps, unless
+# the spanner is so small that there is little to save.
+_SLACK, _SMALL_SPANNER = 4.0, 20
 
 
 class _Settings(NamedTuple):
@@ -220,7 +221,7 @@ def _observe_in_variant(player: _Player, outcome: Outcome) -> None:
                 review(me.guard, constant + least_cost(trip.family, costs, search), t)
             gamma *= adaptive_step(settings.region, me.guard, me.noise, sizes, cost, t)
         trusting = settings.adapts and settings.region.on and me.guard.trusted[0]
-        _descend(player, gradient, gamma, t, _SLACK if trusting else 0.0)
+        _descend(player, gradient, gamma, t, _SLACK if trusting and size > _SMALL_SPANNER else 0.0)
 
 
 class BGDCE(Published):

@@ -25,7 +25,7 @@ _FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_A_GAME = 2, 400, 20_000
 
 
 class _Decaying(NamedTuple):
-    """scale / age^decay."""
+    """scale / t^decay."""
 
     scale: float
     decay: float
@@ -36,6 +36,7 @@ class _Settings(NamedTuple):
 
     reconsider: _Decaying  # the chance of choosing a route anew
     forget: _Decaying  # the share by which all means then return to free flow
+    least_forget: float  # and what is added to that, so that no road is given up for good
     boldness: _Decaying  # the deviation of a draw, in those of the belief
     drift: _Decaying  # of a link's cost in a round, in units
     delay_drift: float  # a link drifts as if its unit were larger by this many times its delay
@@ -46,9 +47,8 @@ class _Settings(NamedTuple):
     largest_rise: float  # of a route's predicted cost in one round, as a share of it
     loyalty: float  # the share by which the present route seems cheaper
     alarm: float  # a surprise of so many usual ones means that the world has changed
-    renewal: float  # and multiplies the age by this
-    shock: float  # and adds this share of itself to the deviation of the route's links
-    urgency: float  # a cost of twice what was predicted adds this to the chance of choosing anew
+    shock: float  # and adds so many times itself to the deviation of the route's links
+    urgency: float  # the most that a bad day adds to the chance of choosing anew
     flat_guess: float = 1.0  # without free-flow times, this share of the first mean cost stands in
     mapped: bool = True
     draws: int = _MOST_DRAWS
@@ -57,6 +57,7 @@ class _Settings(NamedTuple):
 _WITH_TIMES = _Settings(
     reconsider=_Decaying(1.4, 0.34),
     forget=_Decaying(0.74, 0.92),
+    least_forget=0.005,
     boldness=_Decaying(0.055, 0.67),
     drift=_Decaying(0.028, 0.57),
     delay_drift=1.5,
@@ -64,33 +65,32 @@ _WITH_TIMES = _Settings(
     even_share=0.73,
     floor=0.66,
     noise=0.0098,
-    largest_rise=1.2,
+    largest_rise=0.4,
     loyalty=0.022,
-    alarm=3.9,
-    renewal=0.32,
-    shock=0.5,
-    urgency=0.3,
+    alarm=5.0,
+    shock=4.0,
+    urgency=0.5,
 )
 _WITHOUT_TIMES = _Settings(
-    reconsider=_Decaying(12.0, 0.18),
-    forget=_Decaying(0.067, 0.76),
-    boldness=_Decaying(0.16, 0.42),
-    drift=_Decaying(0.084, 0.49),
-    delay_drift=5.3,
-    prior=19.0,
-    even_share=0.83,
+    reconsider=_Decaying(5.4, 0.14),
+    forget=_Decaying(0.023, 0.87),
+    least_forget=0.00018,
+    boldness=_Decaying(0.45, 0.34),
+    drift=_Decaying(0.032, 0.25),
+    delay_drift=4.1,
+    prior=100.0,
+    even_share=0.65,
     floor=0.0,
-    noise=0.067,
+    noise=0.028,
     largest_rise=1.0,
-    loyalty=0.0088,
-    alarm=3.1,
-    renewal=0.64,
-    shock=0.1,
-    urgency=0.3,
-    flat_guess=0.21,
+    loyalty=0.045,
+    alarm=1.0,
+    shock=0.18,
+    urgency=0.98,
+    flat_guess=0.078,
     mapped=False,
 )
-_SURPRISE_MEMORY, _LEAST_SURPRISE, _SETTLED = 0.1, 0.01, 30.0
+_SURPRISE_MEMORY, _LEAST_SURPRISE, _SETTLED = 0.1, 0.01, 30
 
 
 class _Trip(NamedTuple):
@@ -105,7 +105,6 @@ class _State(NamedTuple):
     route: Indices  # (longest,) the last one played
     length: Counts  # (1,)
     reconsidered: Counts  # (1,) whether the last draw was a new choice
-    age: Floats  # (1,) rounds of experience, which a change sets back
     surprise: Floats  # (1,) the usual squared error of its prediction
     urge: Floats  # (1,) what the last cost adds to the chance of choosing anew
     flat_time: Floats  # (1,) what stands in for free-flow times that are not known
@@ -121,7 +120,7 @@ _Player: TypeAlias = Player[_Trip, _State, _Workspace, _Settings]
 
 @inline
 def _now(rate: _Decaying, player: _Player) -> float:
-    return rate.scale * math.exp(-rate.decay * math.log(1.0 + player.state.age[0]))
+    return rate.scale * math.exp(-rate.decay * math.log(player.round))
 
 
 @inline
@@ -134,6 +133,11 @@ def _chance_to_reconsider(player: _Player) -> float:
 
 
 @inline
+def _kept(player: _Player) -> float:
+    return max(1.0 - _now(player.settings.forget, player) - player.settings.least_forget, 0.0)
+
+
+@inline
 def _unit(player: _Player, slot: int) -> float:
     trip, flat = player.trip, abs(player.state.flat_time[0])
     return trip.times[slot] + flat + player.settings.even_share * (trip.mean_time[0] + flat)
@@ -143,7 +147,7 @@ def _unit(player: _Player, slot: int) -> float:
 def _choose(player: _Player, path: Indices) -> int:
     """The cheapest route under costs that are drawn around the means."""
     trip, me, settings, costs = player.trip, player.state, player.settings, player.work.costs
-    kept = 1.0 - min(_now(settings.forget, player), 1.0)
+    kept = _kept(player)
     width = math.sqrt(12.0) * _now(settings.boldness, player)
     blind = trip.mean_time[0] == 0.0 and me.flat_time[0] == 0.0
     for slot in range(trip.times.size):
@@ -179,7 +183,7 @@ def _observe(player: _Player, outcome: Outcome) -> None:
         outcome.total,
     )
     if me.reconsidered[0]:
-        kept = 1.0 - min(_now(settings.forget, player), 1.0)
+        kept = _kept(player)
         for slot in range(trip.times.size):
             me.delays[slot] *= kept
         assign(me.route, path)
@@ -188,12 +192,12 @@ def _observe(player: _Player, outcome: Outcome) -> None:
         me.flat_time[0] = settings.flat_guess * cost / path.size
     predicted = total_at(trip.times, path) + total_at(me.delays, path) + path.size * me.flat_time[0]
     error, drift = cost - predicted, _now(settings.drift, player)
-    me.urge[0] = settings.urgency * max(error, 0.0) / abs(predicted) if predicted else 0.0
-    jolt = (settings.shock * error) ** 2 if _is_alarmed(player, error, predicted) else 0.0
-    if (
-        settings.mapped and predicted > 0.0 and not jolt
-    ):  # A stampede can cost thousands of times more.
+    me.urge[0] = settings.urgency * min(max(error, 0.0) / abs(predicted), 1.0) if predicted else 0.0
+    alarmed = _is_alarmed(player, error, predicted)
+    # A stampede or a closure can cost thousands of times more, and most of the links are blameless.
+    if settings.mapped and predicted > 0.0:
         error = min(error, settings.largest_rise * predicted)
+    jolt = (settings.shock * error) ** 2 if alarmed else 0.0
     spread = (settings.noise * cost) ** 2
     for slot in path:
         unit = _unit(player, slot)
@@ -213,17 +217,13 @@ def _observe(player: _Player, outcome: Outcome) -> None:
 
 @inline
 def _is_alarmed(player: _Player, error: float, predicted: float) -> bool:
-    """Count the round. A settled player who is greatly surprised on its route grows younger."""
-    me, settings = player.state, player.settings
-    me.age[0] += 1.0
+    """Whether a settled player is greatly surprised on its usual route."""
+    me = player.state
     if me.reconsidered[0]:
         return False
     usual = me.surprise[0] + (_LEAST_SURPRISE * predicted) ** 2
     me.surprise[0] += _SURPRISE_MEMORY * (error * error - me.surprise[0])
-    if me.age[0] < _SETTLED or error * error <= settings.alarm**2 * usual:
-        return False
-    me.age[0] *= settings.renewal
-    return True
+    return player.round > _SETTLED and error * error > player.settings.alarm**2 * usual
 
 
 @step
@@ -281,7 +281,7 @@ class Commuter(CompiledAgent):
 
     def _state(self, trip: _Trip) -> _State:
         by_slot, route = blank(trip.times.size), blank(self.view.strategies.longest, dtype=np.int32)
-        return _State(by_slot, by_slot, route, *[blank(1, dtype=np.int64)] * 2, *[blank(1)] * 4)
+        return _State(by_slot, by_slot, route, *[blank(1, dtype=np.int64)] * 2, *[blank(1)] * 3)
 
     def _workspace(self, trip: _Trip) -> _Workspace:
         return _Workspace(blank(trip.times.size), search_for(self.view.strategies))

@@ -12,12 +12,13 @@ import optuna
 import congestion_env as ce
 from agents import commuter
 from benchmarks.common import busiest_avoidable
-from congestion_env.runs.result import trace_of
-from congestion_env.runs.simulate import run
-from congestion_env.scenarios import find_scenario
+from congestion_env.engine.loop import Engine
+from congestion_env.engine.players import Players
+from congestion_env.interface.lookup import lineup_of
+from congestion_env.scenarios import find_scenario, timeline_of
 
 FIXED = ("mapped", "draws")
-SHARES = ("floor", "loyalty", "renewal")
+SHARES = ("floor", "loyalty")
 
 
 def without_times(game):
@@ -27,49 +28,72 @@ def without_times(game):
     return ce.NetworkGame(graph, game.trips)
 
 
-def with_an_incident(game, closed=False):
-    """A busy road is five times slower, or closed, from round 600 to round 800."""
-    busiest = busiest_avoidable(game)
-    slow = game.edit(costs={busiest: lambda load: 5 * game.costs[busiest](load)})
-    return find_scenario(game, {600: game.edit(close=[busiest]) if closed else slow, 800: game})
-
-
-def cases(with_times):
-    """Each is a game, and the rounds at which its distance from equilibrium counts."""
-    town = ce.games.town
-    if with_times:
-        return [
-            (town(11, 1000, trips=300, congestion=0.7, seed=101), [100]),
-            (town(7, 1500, trips=300, congestion=2.0, seed=102), [100, 300]),
-            (town(5, 3000, trips=200, congestion=2.5, seed=103), [100, 300]),
-            (town(4, 3000, trips=100, congestion=3.5, seed=104), [100, 300]),
-            (with_an_incident(town(6, 400, congestion=1.3, seed=105)), [630, 800, 1000]),
-            (with_an_incident(town(7, 400, routes=8, seed=107), closed=True), [630, 800, 1000]),
-        ]
+def settling(game, *stops):
+    """Scored by its traffic gap, or without one by its cost above that at a pure equilibrium."""
+    network = isinstance(game, ce.NetworkGame) and game.num_players > 100
     return [
-        (ce.games.grid(5, 20, seed=101), [300, 3000]),
-        (ce.games.random_dag(20, players=50, trips=3, seed=102), [300, 3000]),
-        (ce.games.machines(10, 30, choices=8, seed=103), [300, 3000]),
-        (ce.games.subsets(15, 4, seed=104), [300, 3000]),
-        (without_times(town(5, 500, congestion=1.3, seed=105)), [100, 500]),
-        (with_an_incident(ce.games.grid(4, 50, seed=106)), [650, 800, 1000]),
+        (game, stop, None if network else ce.pure_equilibrium(game).mean_cost) for stop in stops
     ]
 
 
-def score(game, rounds, seed):
-    """The mean logarithm of the traffic gap; where there is none, of the regret per round."""
-    trace = trace_of(
-        run(game, "commuter", rounds[-1], seed, "bandit", workers=1, measurements=1, gap_players=1)
+def with_an_incident(game, closed=False):
+    """A busy road is five times slower, or closed, from round 400 to round 600."""
+    busiest = busiest_avoidable(game)
+    slow = game.edit(costs={busiest: lambda load: 5 * game.costs[busiest](load)})
+    scenario = find_scenario(game, {400: game.edit(close=[busiest]) if closed else slow})
+    stages = [
+        (game, 400),
+        *((timeline_of(scenario).at(400), stop) for stop in (450, 600)),
+        (game, 800),
+    ]
+    return [(one, stop, ce.pure_equilibrium(one).mean_cost) for one, stop in stages]
+
+
+def cases(with_times):
+    """Each is a list of stages: a game, the round at which it is scored, and a cost to reach."""
+    town = ce.games.town
+    if with_times:
+        return [
+            settling(town(14, 1000, trips=1000, congestion=1.2, seed=101), 100),
+            settling(town(9, 1000, trips=400, congestion=0.8, seed=102), 100),
+            settling(town(5, 3000, trips=200, congestion=2.5, seed=103), 100, 300),
+            settling(town(4, 2000, trips=100, congestion=3.5, seed=104), 100, 300),
+            with_an_incident(town(6, 300, congestion=1.3, seed=105)),
+            with_an_incident(town(6, 300, seed=107), closed=True),
+        ]
+    return [
+        settling(ce.games.grid(5, 20, seed=101), 300, 3000),
+        settling(ce.games.random_dag(20, players=50, trips=3, seed=102), 300, 3000),
+        settling(ce.games.machines(10, 30, choices=8, seed=103), 300, 3000),
+        settling(ce.games.subsets(15, 4, seed=104), 300, 3000),
+        settling(without_times(town(5, 500, congestion=1.3, seed=105)), 100, 500),
+        with_an_incident(ce.games.grid(4, 50, seed=106), closed=True),
+    ]
+
+
+def score(stages, seed):
+    """The mean logarithm of the distances, each over the ten rounds before its stage ends."""
+    first, done, distances = stages[0][0], 0, []
+    players = Players(
+        first, lineup_of("commuter", np.arange(first.num_players)), seed, "bandit", None
     )
-    values = []
-    for wanted in rounds:
-        at = min(trace.checkpoints, key=lambda round_: abs(round_ - wanted))
-        point = trace.checkpoints[at]
-        if isinstance(game, ce.NetworkGame):
-            values.append(ce.traffic_gap(trace.timeline.at(at - 1), point.flows))
-        else:
-            values.append(max(point.mean_regret, 0) / at / point.mean_cost)
-    return np.log(np.add(values, 0.002)).mean()
+    with Engine(first, players, "bandit", workers=1) as engine:
+        for game, stop, least in stages:
+            engine.change(game)
+            engine.play(stop - 10 - done)
+            loads, paid, done = (
+                engine.current.prices.load_sums.copy(),
+                engine.accounts.paid.mean(),
+                stop,
+            )
+            engine.play(10)
+            if least is None:
+                distances.append(
+                    ce.traffic_gap(game, (engine.current.prices.load_sums - loads) / 10)
+                )
+            else:
+                distances.append(abs((engine.accounts.paid.mean() - paid) / 10 / least - 1) + 0.01)
+    return np.log(np.add(distances, 0.001)).mean()
 
 
 def flattened(settings):
@@ -101,7 +125,7 @@ def search(with_times, trials):
             else:
                 values[name] = trial.suggest_float(name, value / 12, value * 12, log=True)
         setattr(commuter, which, replaced(usual, values))
-        return np.mean([score(game, rounds, trial.number) for game, rounds in games])
+        return np.mean([score(stages, trial.number) for stages in games])
 
     sampler = optuna.samplers.CmaEsSampler(start, sigma0=0.1, seed=0, n_startup_trials=1)
     study = optuna.create_study(sampler=sampler)

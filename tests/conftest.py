@@ -14,6 +14,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+os.environ.pop("COLUMNS", None)  # So that commands print as they would to a pipe.
+
 ROOT = Path(__file__).parent.parent
 
 

@@ -9,6 +9,7 @@ from congestion_env.checks import InputError
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # Imports are slowed by searching for garbage more often.
     from congestion_env.cli.commands import app
 
     # So that `--agent module:Class` finds the user's module, as it would under `python -m`.

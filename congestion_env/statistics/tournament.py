@@ -10,7 +10,6 @@ import pandas as pd
 from congestion_env.scheduling.matches import Match, Plan, Record
 from congestion_env.shown import Shown
 from congestion_env.statistics.intervals import over_seeds, with_verdicts
-from congestion_env.statistics.ratings import rate
 from congestion_env.storage.matches_played import MatchesPlayed
 
 if TYPE_CHECKING:
@@ -255,6 +254,8 @@ def _rated(
     duels: pd.DataFrame, verdicts: pd.DataFrame, labels: list[str], seeds: list[int]
 ) -> pd.DataFrame:
     """Games are averaged within each seed."""
+    from congestion_env.statistics.ratings import rate  # Its solvers are slow to import.
+
     if not seeds:
         return pd.DataFrame(
             columns=["entrant", "rating", "rating_low", "rating_high", "tied_with", "seeds_needed"]

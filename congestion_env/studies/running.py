@@ -27,6 +27,7 @@ from congestion_env.scheduling import dispatch
 from congestion_env.scheduling.entrants import Learners, entrants_of, try_out
 from congestion_env.scheduling.identity import game_digests, identity_of
 from congestion_env.scheduling.matches import Match, Plan, Record
+from congestion_env.scheduling.precompiling import compiling_ahead
 from congestion_env.scheduling.shipping import can_be_sent
 from congestion_env.scheduling.time_limit import OutOfTime, within
 from congestion_env.storage.matches_played import MatchesPlayed
@@ -173,19 +174,28 @@ def _play(
     done, total = len(kept), sum(1 for _ in plan.matches())
     waiting = (match for i, match in enumerate(_in_order_of_play(plan)) if i not in kept)
     work = dispatch.Work(plan, waiting, games, entrants, execution.time_limit)
+    ahead: Any = contextlib.nullcontext()
     workers = workers_for(execution.workers, (total - done) * plan.rounds, games, entrants)
     if execution.scheduler is not None and done < total:
         outcomes = dispatch.with_dask(work, execution.scheduler)
     elif (workers := min(workers, total - done)) > 1:
         outcomes = dispatch.with_joblib(work, workers)
-    elif execution.workers is None and _gains_from_threads(work):
-        outcomes = dispatch.in_threads(work, min(available_cores(), _MOST_THREADS))
+    elif execution.workers is None and done < total:
+        ahead, threads = (
+            compiling_ahead(entrants, plan.feedback),
+            min(available_cores(), _MOST_THREADS),
+        )
+        outcomes = (
+            dispatch.in_threads(work, threads)
+            if _gains_from_threads(work)
+            else dispatch.in_process(work)
+        )
     else:
         outcomes = dispatch.in_process(work)
     report = execution.progress or (lambda done, total: None)
     try:
         report(done, total)
-        with contextlib.closing(outcomes):
+        with ahead, contextlib.closing(outcomes):
             for match, record in outcomes:
                 store.put(match, record | stamp(match))
                 report(done := done + 1, total)

@@ -248,8 +248,9 @@ def test_the_update_is_the_transcriptions(schedule, seed):
         assert error <= min(2e-6, 1e-3 * move + 1e-9)
 
 
-def test_the_adaptive_update_is_the_documented_one():
-    game = ce.games.grid(4, 3)
+@pytest.mark.parametrize(("side", "slack"), [(4, 0), (6, 4)])
+def test_the_adaptive_update_is_the_documented_one(side, slack):
+    game = ce.games.grid(side, 3)
     agent, rng = trained(game, 0, rounds=5)
     settings, state, elements = agent._settings, state_of(agent), elements_of(agent.view)
     size = len(elements)
@@ -274,7 +275,9 @@ def test_the_adaptive_update_is_the_documented_one():
         gamma = min(settings.region.bold_step * adagrad, stride(t) / typical)
         gamma = gamma if state.guard.trusted[0] else settings.region.safe_step * adagrad
         expected = literal.project(before - gamma * gradient, mu(t + 1), **PRECISE)
-        assert abs(point_of(agent) - expected).max() < 2e-6
+        # The condition on which a projection ends early bounds its distance from the exact one.
+        allowed = gamma * np.sqrt(slack * size * gradient.var())
+        assert np.linalg.norm(point_of(agent) - expected, 2 if slack else np.inf) < allowed + 2e-6
 
 
 def test_the_theorems_first_step_on_the_grid_is_1e_7():

@@ -25,7 +25,9 @@ def test_run_stores_all_that_is_needed_to_repeat_it(tmp_path):
     assert stored["format_version"] == 2
     settings = stored["settings"]
     assert stored["form"] == "adaptive"
-    again = ce.simulate(ce.load(settings.pop("game"), **settings.pop("game_options")), **settings)
+    with pytest.warns(UserWarning, match="Tolls are not charged"):
+        game = ce.load(settings.pop("game"), **settings.pop("game_options"))
+    again = ce.simulate(game, **settings)
     for field in (
         "marginals",
         "nash_gap",

@@ -34,6 +34,7 @@ def same(first, second):
 @each_encoding
 @each_feedback
 @pytest.mark.parametrize("options", [{}, {**EXTRAS, "noise": 0.1}], ids=["plain", "extras"])
+@pytest.mark.filterwarnings("ignore:State numpy array is all zeros", "ignore:.*A Box observation")
 def test_the_libraries_own_checks_pass(actions, feedback, options):
     options = {
         "game": town(),

@@ -12,6 +12,8 @@ import psutil
 import pytest
 
 import congestion_env as ce
+from congestion_env.scheduling import dispatch
+from congestion_env.studies import running
 from tests.helpers import command
 
 pytestmark = pytest.mark.xdist_group("processes")
@@ -143,3 +145,29 @@ def test_a_scheduler_with_no_workers_says_what_it_waits_for():
         warnings.filterwarnings("error", "Waiting for workers")
         with pytest.raises(UserWarning, match=empty.scheduler_address):
             ce.compare("braess", ["uniform"], 5, 1, scheduler=empty.scheduler_address)
+
+
+def test_threads_give_the_results_of_one_core(monkeypatch):
+    monkeypatch.setattr(running, "available_cores", lambda: 3)
+    monkeypatch.setattr(dispatch, "in_process", None)
+    threaded = ce.compare("grid", ["bgd-ce", "exp3"], 1_500, 3)
+    monkeypatch.undo()
+    assert threaded.results.equals(
+        ce.compare("grid", ["bgd-ce", "exp3"], 1_500, 3, workers=1).results
+    )
+
+
+def test_the_helper_process_fills_the_cache(tmp_path):
+    settings = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "check": True, "text": True}
+    ask = "from baselines import Uniform as u; import congestion_env.scheduling.precompiling as p"
+    ask = [sys.executable, "-c", f"{ask}; print(p._is_uncompiled(u, 'bandit'))"]
+    fill = [
+        sys.executable,
+        "-m",
+        "congestion_env.scheduling.precompiling",
+        '[["uniform", "bandit"]]',
+    ]
+    printed = [
+        subprocess.run(line, capture_output=True, **settings).stdout for line in (ask, fill, ask)
+    ]
+    assert printed == ["True\n", "", "False\n"]

@@ -49,7 +49,8 @@ def test_a_comparison_refuses_before_play_and_survives_a_failure(tmp_path):
     assert table["failed"].tolist() == [0, 2]
     assert "I give up" in (tmp_path / "report.html").read_text()
     assert ce.load_results(tmp_path).table.equals(table)
-    assert ce.compare(GRID, [strangers.Crasher], 10, 1, out=tmp_path).curves.empty
+    with pytest.warns(UserWarning, match="fewer seeds or entrants"):
+        assert ce.compare(GRID, [strangers.Crasher], 10, 1, out=tmp_path).curves.empty
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -249,7 +250,7 @@ def test_users_text_stays_text(tmp_path):
     Reader().feed((tmp_path / "report.html").read_text())
     assert "script" not in tags
     assert {script, formula} <= set(texts)
-    assert [source[:15] for source in sources] == ["data:image/png;"] * 2
+    assert [source[:15] for source in sources] == ["data:image/png;"]
     with (tmp_path / "results.csv").open() as file:
         cells = {cell for row in csv.reader(file) for cell in row}
     assert "'=1+1" in cells

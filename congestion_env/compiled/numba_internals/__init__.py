@@ -12,6 +12,7 @@ try:
         cached_kernel,
         callable_from_kernels,
         entry_point,
+        lacks_cached_code,
     )
     from congestion_env.compiled.numba_internals.records import packed_type
     from congestion_env.compiled.numba_internals.watching import (

@@ -23,6 +23,13 @@ def cached_kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
+def lacks_cached_code(kernel: Any) -> bool:
+    """Whether it has never been compiled, and has a cache in which it could be kept."""
+    with contextlib.suppress(Exception):
+        return not kernel.signatures and not kernel._cache._cache_file._load_index()
+    return False
+
+
 def callable_from_kernels(function: Callable[..., Any], inlined: bool) -> Any:
     options = {"no_cpython_wrapper": True, "pipeline_class": _StepCompiler, **_OPTIONS}
     return extending.register_jitable(forceinline=inlined, **options)(function)
