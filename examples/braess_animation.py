@@ -25,11 +25,11 @@ def frame(result: ce.Result, rounds: list[int]) -> Image.Image:
     costs = [flow @ GAME.costs_at(flow) / GAME.num_players for flow in flows]
     figure = Figure((9.2, 3.8), dpi=90)
     network, curve = (
-        figure.add_axes((0.0, 0.17, 0.58, 0.74)),
+        figure.add_axes((0.0, 0.2, 0.58, 0.66)),
         figure.add_axes((0.68, 0.14, 0.3, 0.76)),
     )
     ce.draw(GAME, flows[-1], network, widest=GAME.num_players)
-    network.set_title(f"Braess's paradox, round {rounds[-1]:,}")
+    network.set_title(f"Braess's paradox, round {rounds[-1]:,}", pad=20)
     for level, name, side in ((15, "optimum", "top"), (20, "Nash equilibrium", "bottom")):
         curve.axhline(level, color="grey", linestyle="--", linewidth=1)
         curve.text(1.2, level + (0.08 if side == "bottom" else -0.12), name, color="grey", va=side)
