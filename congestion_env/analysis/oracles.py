@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from congestion_env.compiled import Floats
+from congestion_env.compiled import Counts, Floats, Indices, kernel
 from congestion_env.model import Game, layout_of
 from congestion_env.model.network import NetworkGame, roads_of, unrounded_demand_of
 
@@ -29,21 +29,41 @@ class WholeGraph:
         self._sinks = self._roads.arrival[demand.destinations]
 
     def __call__(self, costs: Floats) -> csr_matrix:
-        roads = self._roads
-        _, previous = dijkstra(roads.matrix(costs), indices=self._sources, return_predecessors=True)
-        links = roads.least_of_parallel(costs)
-        keys = roads.tails[links] * roads.size + roads.heads[links]
-        # All pairs walk back from their destinations together, a link at a time.
-        pairs, at = np.arange(self._sinks.size), self._sinks
-        rows, columns = [], []
-        while pairs.size:
-            before = previous[self._tree_of[pairs], at].astype(np.int64)
-            pairs, at, before = (array[before >= 0] for array in (pairs, at, before))
-            rows.append(pairs)
-            columns.append(links[np.searchsorted(keys, before * roads.size + at)])
-            at = before
-        entries = np.concatenate(rows), np.concatenate(columns)
-        return csr_matrix((np.ones(entries[0].size), entries), (self._sinks.size, costs.size))
+        graph, links = self._roads.matrix(costs), self._roads.least_of_parallel(costs)
+        _, previous = dijkstra(graph, indices=self._sources, return_predecessors=True)
+        out_of, heads = graph.indptr.astype(np.int64), self._roads.heads[links]
+        starts = np.zeros(self._sinks.size + 1, np.int64)
+        for _ in ("count", "write"):
+            steps = np.zeros(starts[-1], np.int64)
+            _walk_back(previous, self._tree_of, self._sinks, out_of, heads, starts, steps)
+        parts = np.ones(steps.size), links[steps], starts
+        routes = csr_matrix(parts, (self._sinks.size, costs.size))
+        routes.sort_indices()
+        return routes
+
+
+@kernel
+def _walk_back(
+    previous: Indices,
+    tree_of: Counts,
+    sinks: Counts,
+    out_of: Counts,
+    heads: Counts,
+    starts: Counts,
+    steps: Counts,
+) -> None:
+    """Write where each pair's route starts and, unless `steps` is empty, its places in `heads`."""
+    end = 0
+    for pair in range(sinks.size):
+        tree, at = tree_of[pair], sinks[pair]
+        while previous[tree, at] >= 0:
+            before = int(previous[tree, at])
+            if steps.size:
+                steps[end] = out_of[before]
+                while heads[steps[end]] != at:
+                    steps[end] += 1
+            at, end = before, end + 1
+        starts[pair + 1] = end
 
 
 class OwnStrategies:

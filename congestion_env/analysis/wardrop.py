@@ -5,6 +5,7 @@ linearised at the present flows, and searches along that direction with the true
 balancing is compiled, and it never calls a cost, so any cost will do.
 """
 
+import functools
 import math
 import warnings
 from collections.abc import Callable
@@ -27,6 +28,7 @@ from congestion_env.readers.find import GameLike, find_game
 Curves = Callable[[Floats], Floats]
 
 _SWEEPS = 30
+_quadrature = functools.cache(np.polynomial.legendre.leggauss)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +122,7 @@ def _assign(
             f"the relative gap is still {gap:.2g} after {iterations} iterations", stacklevel=3
         )
     costs = game.costs_at(flows)
-    nodes, weights = np.polynomial.legendre.leggauss(96)
+    nodes, weights = _quadrature(96)
     means = sum(
         w / 2 * game.costs_at(flows * (x + 1) / 2) for x, w in zip(nodes, weights, strict=True)
     )

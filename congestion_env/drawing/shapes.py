@@ -87,9 +87,9 @@ def free_sides(shape: Shape) -> dict[int, Floats]:
     for node in np.unique(shape.ends).tolist():
         spots = shape.points[node] + reach * directions
         room = cdist(spots, taken).min(axis=1)
-        if labels:
-            room = np.minimum(room, cdist(spots, labels).min(axis=1) / 2)
+        if labels:  # A label's text reaches farther out than its spot does.
+            room = np.minimum(room, cdist(spots + reach * directions, labels).min(axis=1) / 4)
         best = int((room / reach).round(2).argmax())
         sides[node] = directions[best]
-        labels.append(spots[best])
+        labels.append(spots[best] + reach * directions[best])
     return sides
