@@ -49,27 +49,31 @@ class _Settings(NamedTuple):
     alarm: float  # a surprise of so many usual ones means that the world has changed
     shock: float  # and adds so many times itself to the deviation of the route's links
     urgency: float  # the most that a bad day adds to the chance of choosing anew
+    retreat: float = 0.0  # and what a new route adds to it, if it cost more than the old one
+    wariness: float = 0.0  # an unknown link is taken to have this share of the usual delay
     flat_guess: float = 1.0  # without free-flow times, this share of the first mean cost stands in
     mapped: bool = True
     draws: int = _MOST_DRAWS
 
 
 _WITH_TIMES = _Settings(
-    reconsider=_Decaying(1.7, 0.29),
-    forget=_Decaying(0.37, 0.89),
-    least_forget=0.0013,
-    boldness=_Decaying(0.056, 0.86),
-    drift=_Decaying(0.0067, 0.18),
-    delay_drift=0.67,
-    prior=58.0,
-    even_share=0.6,
-    floor=0.5,
-    noise=0.0067,
-    largest_rise=0.31,
-    loyalty=0.036,
-    alarm=6.7,
-    shock=2.2,
+    reconsider=_Decaying(1.4, 0.39),
+    forget=_Decaying(0.33, 0.79),
+    least_forget=0.0047,
+    boldness=_Decaying(0.059, 0.81),
+    drift=_Decaying(0.028, 0.28),
+    delay_drift=0.63,
+    prior=42.0,
+    even_share=0.32,
+    floor=0.44,
+    noise=0.0096,
+    largest_rise=0.25,
+    loyalty=0.012,
+    alarm=6.4,
+    shock=2.0,
     urgency=0.24,
+    retreat=0.85,
+    wariness=0.3,
 )
 _WITHOUT_TIMES = _Settings(
     reconsider=_Decaying(5.4, 0.14),
@@ -107,6 +111,8 @@ class _State(NamedTuple):
     reconsidered: Counts  # (1,) whether the last draw was a new choice
     surprise: Floats  # (1,) the usual squared error of its prediction
     urge: Floats  # (1,) what the last cost adds to the chance of choosing anew
+    last_cost: Floats  # (1,)
+    last_delay: Floats  # (1,) as a share of the route's free-flow time
     flat_time: Floats  # (1,) what stands in for free-flow times that are not known
 
 
@@ -149,12 +155,14 @@ def _choose(player: _Player, path: Indices) -> int:
     trip, me, settings, costs = player.trip, player.state, player.settings, player.work.costs
     kept = _kept(player)
     width = math.sqrt(12.0) * _now(settings.boldness, player)
+    guess = settings.wariness * me.last_delay[0]
     blind = trip.mean_time[0] == 0.0 and me.flat_time[0] == 0.0
     for slot in range(trip.times.size):
         variance = me.variances[slot]
         deviation = math.sqrt(variance) if variance else settings.prior * _unit(player, slot)
         error = (uniform(player.stream) - 0.5) * width * (1.0 if blind else deviation)
-        costs[slot] = trip.times[slot] + me.flat_time[0] + kept * me.delays[slot] + error
+        delay = kept * me.delays[slot] if variance else guess * trip.times[slot]
+        costs[slot] = trip.times[slot] + me.flat_time[0] + delay + error
         if settings.mapped:
             costs[slot] = max(costs[slot], settings.floor * trip.times[slot])
     for position in range(me.length[0]):
@@ -182,7 +190,11 @@ def _observe(player: _Player, outcome: Outcome) -> None:
         outcome.path,
         outcome.total,
     )
+    moved = False
     if me.reconsidered[0]:
+        moved = path.size != me.length[0]
+        for position in range(path.size):
+            moved |= path[position] != me.route[position]
         kept = _kept(player)
         for slot in range(trip.times.size):
             me.delays[slot] *= kept
@@ -193,6 +205,9 @@ def _observe(player: _Player, outcome: Outcome) -> None:
     predicted = total_at(trip.times, path) + total_at(me.delays, path) + path.size * me.flat_time[0]
     error, drift = cost - predicted, _now(settings.drift, player)
     me.urge[0] = settings.urgency * min(max(error, 0.0) / abs(predicted), 1.0) if predicted else 0.0
+    if moved and cost > me.last_cost[0]:
+        me.urge[0] += settings.retreat
+    me.last_cost[0] = cost
     alarmed = _is_alarmed(player, error, predicted)
     # A stampede or a closure can cost thousands of times more, and most of the links are blameless.
     if settings.mapped and predicted > 0.0:
@@ -213,6 +228,8 @@ def _observe(player: _Player, outcome: Outcome) -> None:
         me.variances[slot] *= 1.0 - share
         if settings.mapped:
             me.delays[slot] = max(me.delays[slot], -me.flat_time[0])
+    free = total_at(trip.times, path)
+    me.last_delay[0] = total_at(me.delays, path) / free if free else 0.0
 
 
 @inline
@@ -281,7 +298,7 @@ class Commuter(CompiledAgent):
 
     def _state(self, trip: _Trip) -> _State:
         by_slot, route = blank(trip.times.size), blank(self.view.strategies.longest, dtype=np.int32)
-        return _State(by_slot, by_slot, route, *[blank(1, dtype=np.int64)] * 2, *[blank(1)] * 3)
+        return _State(by_slot, by_slot, route, *[blank(1, dtype=np.int64)] * 2, *[blank(1)] * 5)
 
     def _workspace(self, trip: _Trip) -> _Workspace:
         return _Workspace(blank(trip.times.size), search_for(self.view.strategies))

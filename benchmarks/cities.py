@@ -78,7 +78,7 @@ def against_pytraf():
         times = side_by_side(
             lambda: flows.update(theirs=net.assign(demand, gap=1e-8).links.flow),
             lambda: flows.update(ours=ce.wardrop(game, tolerance=1e-8).flows),
-            repeats=3,
+            repeats=3 if game.num_resources > 1_000 else 21,
         )
         gaps = [relative_gap(game, flows[who]) for who in ("theirs", "ours")]
         cells = (f"{time:.3f} s ({gap:.0e})" for time, gap in zip(times, gaps, strict=True))

@@ -18,7 +18,7 @@ from congestion_env.interface.lookup import lineup_of
 from congestion_env.scenarios import find_scenario, timeline_of
 
 FIXED = ("mapped", "draws")
-SHARES = ("floor", "loyalty")
+SHARES = ("floor", "loyalty", "retreat", "wariness")
 
 
 def without_times(game):
@@ -49,6 +49,11 @@ def with_an_incident(game, closed=False):
     return [(one, stop, ce.pure_equilibrium(one).mean_cost) for one, stop in stages]
 
 
+def with_tolls(game):
+    """Marginal tolls come at round 300, so that every link changes at once."""
+    return [(game, 300, None), (game.edit(tolls="marginal"), 500, None)]
+
+
 def cases(with_times):
     """Each is a list of stages: a game, the round at which it is scored, and a cost to reach."""
     town = ce.games.town
@@ -56,10 +61,12 @@ def cases(with_times):
         return [
             settling(town(14, 1000, trips=1000, congestion=1.2, seed=101), 100),
             settling(town(9, 1000, trips=400, congestion=0.8, seed=102), 100),
-            settling(town(5, 3000, trips=200, congestion=2.5, seed=103), 100, 300),
-            settling(town(4, 2000, trips=100, congestion=3.5, seed=104), 100, 300),
+            settling(town(5, 1500, trips=200, congestion=2.5, seed=103), 100),
+            settling(town(5, 2500, trips=500, congestion=1.5, seed=108), 100, 300),
+            settling(town(6, 2000, trips=300, congestion=1.8, seed=109), 100, 300),
             with_an_incident(town(6, 300, congestion=1.3, seed=105)),
             with_an_incident(town(6, 300, seed=107), closed=True),
+            with_tolls(town(6, 600, congestion=1.2, seed=110)),
         ]
     return [
         settling(ce.games.grid(5, 20, seed=101), 300, 3000),
@@ -127,7 +134,7 @@ def search(with_times, trials):
         setattr(commuter, which, replaced(usual, values))
         return np.mean([score(stages, trial.number) for stages in games])
 
-    sampler = optuna.samplers.CmaEsSampler(start, sigma0=0.1, seed=0, n_startup_trials=1)
+    sampler = optuna.samplers.CmaEsSampler(start, sigma0=0.08, seed=0, n_startup_trials=1)
     study = optuna.create_study(sampler=sampler)
     study.enqueue_trial(start)
     study.optimize(objective, trials)
