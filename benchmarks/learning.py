@@ -77,7 +77,10 @@ def recovery():
     for band in list(figure.axes[0].collections):
         band.remove()
     figure.axes[0].set(xscale="log", xlim=(1, rounds - start), xlabel="rounds since the incident")
-    figure.set_size_inches(9, 5.6)
+    key = figure.legends.pop()  # Moved to the side, without the mark of the change.
+    names = [text.get_text() for text in key.texts]
+    figure.legend(key.legend_handles[:-1], names[:-1], loc="outside right center", frameon=False)
+    figure.set_size_inches(11, 4.6)
     figure.suptitle("Recovery from an incident in the town: mean of 5 seeds")
     (ROOT / "docs/images/recovery.png").write_bytes(png(figure))
     print("\n![Each learner's mean cost after the incident](images/recovery.png)")
