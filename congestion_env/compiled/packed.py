@@ -7,7 +7,7 @@ compiled code alike. Passing it to a kernel costs one pointer, however many arra
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
+from operator import attrgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -57,14 +57,15 @@ class Packed(Generic[Record]):
 
     def __init__(self, templates: Sequence[Record], chosen: ArrayLike | None = None) -> None:
         which = np.arange(len(templates)) if chosen is None else np.asarray(chosen)
-        fields = [list(_arrays(template)) for template in templates]
-        kinds = {tuple((array.dtype, array.ndim) for array in arrays) for arrays in fields}
-        if len(kinds) != 1:
-            raise TypeError(f"the fields of {type(templates[0]).__name__} vary in type")
-        words = np.array([[_words(array) for array in arrays] for arrays in fields])
-        layouts = np.ones((*words.shape, 3), np.int64)
+        fields = list(_fields(templates))
+        layouts = np.ones((len(templates), len(fields), 3), np.int64)
+        for position, arrays in enumerate(fields):
+            if len(set(map(attrgetter("dtype", "ndim"), arrays))) != 1:
+                raise TypeError(f"the fields of {type(templates[0]).__name__} vary in type")
+            layouts[:, position, 1 : 1 + arrays[0].ndim] = [array.shape for array in arrays]
+        itemsizes = np.array([arrays[0].itemsize for arrays in fields])
+        words = -(-layouts[:, :, 1] * layouts[:, :, 2] * itemsizes // _WORD)
         layouts[:, :, 0] = words.cumsum(axis=1) - words
-        layouts[:, :, 1:] = [[(*array.shape, 1)[:2] for array in arrays] for arrays in fields]
         sizes = words.sum(axis=1)[which]
         header = 2 * len(which)
         starts = header + layouts.size + sizes.cumsum() - sizes
@@ -73,26 +74,41 @@ class Packed(Generic[Record]):
 
         self._count = len(which)
         self._shape = _rebuild(
-            templates[0], (blank(*[0] * a.ndim, dtype=a.dtype) for a in fields[0])
+            templates[0], (blank(*[0] * a.ndim, dtype=a.dtype) for a, *_ in fields)
         )
         self._block = np.zeros(total, np.int64)
         self._block[0:header:2] = starts
         self._block[1:header:2] = header + which * layouts[0].size
         self._block[header : header + layouts.size] = layouts.ravel()
         self._addresses: list[tuple[int, Callable[[], int]]] = []
-        runs = np.flatnonzero(np.diff(which, prepend=-1, append=-1)).tolist()
-        for first, end in pairwise(runs):  # Neighbours that share a template are filled at once.
-            template, start, size = which[first], int(starts[first]), int(sizes[first])
-            copies = self._block[start : start + (end - first) * size].reshape(end - first, size)
-            for array, offset in zip(
-                fields[template], layouts[template, :, 0].tolist(), strict=True
-            ):
-                if isinstance(array, Address):
-                    self._addresses += [(word + offset, array.find) for word in starts[first:end]]
-                if array.size and (any(array.strides) or array.flat[0]):
-                    content = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
-                    copies.view(np.uint8)[:, offset * _WORD :][:, : content.size] = content
+        # Of neighbours that share a template, the first is filled and the rest are copied from it.
+        runs = np.flatnonzero(np.diff(which, prepend=-1, append=-1))
+        filled = np.zeros(runs.size - 1, bool)
+        for arrays, offsets in zip(fields, layouts[:, :, 0].T, strict=True):
+            places = starts + offsets[which]
+            filled |= self._write(arrays, which[runs[:-1]], places[runs[:-1]])
+            if Address in map(type, arrays):
+                for word, template in zip(places.tolist(), which.tolist(), strict=True):
+                    if isinstance(arrays[template], Address):
+                        self._addresses.append((word, arrays[template].find))
+        for run in np.flatnonzero(filled & (np.diff(runs) > 1)):
+            first, count = runs[run], runs[run + 1] - runs[run]
+            copies = self._block[starts[first] :][: count * sizes[first]].reshape(count, -1)
+            copies[1:] = copies[0]
         self._locate()
+
+    def _write(
+        self, arrays: Sequence[NDArray[Any]], which: NDArray[Any], places: NDArray[Any]
+    ) -> NDArray[np.bool_]:
+        """Put `arrays[which[i]]` at word `places[i]`, and say which of them were not blank."""
+        written = np.array([a.size > 0 and (any(a.strides) or a.item(0) != 0) for a in arrays])[
+            which
+        ]
+        memory = self._block.data.cast("B")
+        for index, word in zip(which[written].tolist(), places[written].tolist(), strict=True):
+            content = arrays[index].tobytes()
+            memory[word * _WORD : word * _WORD + len(content)] = content
+        return written
 
     def _locate(self) -> None:
         self._address = self._block.ctypes.data
@@ -106,7 +122,7 @@ class Packed(Generic[Record]):
             raise IndexError(index)
         start, layout = self._block[2 * index : 2 * index + 2]
         views = []
-        for position, like in enumerate(_arrays(self._shape)):
+        for position, (like,) in enumerate(_fields([self._shape])):
             offset, *shape = self._block[layout + 3 * position :][:3]
             where = int(start + offset) * _WORD
             views.append(np.ndarray(shape[: like.ndim], like.dtype, self._block, where))
@@ -123,17 +139,14 @@ class Packed(Generic[Record]):
         self._locate()
 
 
-def _arrays(record: tuple) -> Iterator[NDArray[Any]]:
-    for field in record:
-        if isinstance(field, tuple):
-            yield from _arrays(field)
+def _fields(records: Sequence[tuple]) -> Iterator[tuple[Any, ...]]:
+    """For each array of a record, in order, that of every one of `records`."""
+    for field in zip(*records, strict=True):
+        if isinstance(field[0], tuple):
+            yield from _fields(field)
         else:
             yield field
 
 
 def _rebuild(like: Any, arrays: Iterator[NDArray[Any]]) -> Any:
     return like._make(_rebuild(f, arrays) if isinstance(f, tuple) else next(arrays) for f in like)
-
-
-def _words(array: NDArray[Any]) -> int:
-    return -(-array.nbytes // _WORD)

@@ -47,14 +47,14 @@ class CompiledAgent(ABC):
     _rounds_per_measurement = 1  # what `marginals` costs, in rounds of play
 
     def __init__(self, view: View, seed: Seed, unknown: dict[str, Any]) -> None:
-        name = type(self).__name__
-        check_options(name, self._published().__init__, unknown, reserved=("self", "view", "seed"))
+        name, published = type(self).__name__, self._published()
+        check_options(name, published.__init__, unknown, reserved=("self", "view", "seed"))
         if not isinstance(view, View):
             raise InputError(f"{name} is made from env.view(name), not from {view!r}")
         # Kernels rely on this, so neither a subclass nor a later assignment can lower it.
-        self._feedback = max(self.feedback, self._published().feedback, key=FEEDBACKS.index)
+        self._feedback = max(self.feedback, published.feedback, key=FEEDBACKS.index)
         require_feedback(name, self._feedback, view.feedback)
-        if self._published()._needs_dag and not has_dag(view.strategies):
+        if published._needs_dag and not has_dag(view.strategies):
             raise InputError(
                 f"{name} needs the strategies as a DAG, and those of {player_name(view.player)}, "
                 f"{view.strategies!r}, have no small one. These agents can play them: "
@@ -141,8 +141,9 @@ class CompiledAgent(ABC):
         """Agents of one kind and template start with the same `_trip` and `_state`."""
         return id(self.view.strategies)
 
-    def _published(self) -> Any:
-        return next(cls for cls in type(self).__mro__ if "_state" in vars(cls))
+    @classmethod
+    def _published(cls) -> Any:
+        return next(kind for kind in cls.__mro__ if "_state" in vars(kind))
 
     def _own_batch(self) -> "CompiledBatch":
         population, row = self._place or (Population([self], np.zeros(1, np.int64)), 0)
