@@ -48,7 +48,7 @@ class _Settings(NamedTuple):
     loyalty: float  # the share by which the present route seems cheaper
     alarm: float  # a surprise of so many usual ones means that the world has changed
     shock: float  # and adds so many times itself to the deviation of the route's links
-    urgency: float  # the most that a bad day adds to the chance of choosing anew
+    urgency: float  # a day that costs twice the forecast adds this to the chance of choosing anew
     retreat: float = 0.0  # and what a new route adds to it, if it cost more than the old one
     wariness: float = 0.0  # an unknown link is taken to have this share of the usual delay
     flat_guess: float = 1.0  # without free-flow times, this share of the first mean cost stands in
@@ -76,22 +76,23 @@ _WITH_TIMES = _Settings(
     wariness=0.3,
 )
 _WITHOUT_TIMES = _Settings(
-    reconsider=_Decaying(5.4, 0.14),
-    forget=_Decaying(0.023, 0.87),
-    least_forget=0.00018,
-    boldness=_Decaying(0.45, 0.34),
-    drift=_Decaying(0.032, 0.25),
-    delay_drift=4.1,
-    prior=100.0,
-    even_share=0.65,
+    reconsider=_Decaying(6.3, 0.57),
+    forget=_Decaying(0.13, 0.94),
+    least_forget=0.00003,
+    boldness=_Decaying(0.34, 0.41),
+    drift=_Decaying(0.041, 0.35),
+    delay_drift=2.3,
+    prior=54.0,
+    even_share=0.39,
     floor=0.0,
-    noise=0.028,
+    noise=0.058,
     largest_rise=1.0,
-    loyalty=0.045,
-    alarm=1.0,
-    shock=0.18,
-    urgency=0.98,
-    flat_guess=0.078,
+    loyalty=0.0095,
+    alarm=10.0,
+    shock=0.1,
+    urgency=3.3,
+    retreat=0.31,
+    flat_guess=0.11,
     mapped=False,
 )
 _SURPRISE_MEMORY, _LEAST_SURPRISE, _SETTLED = 0.1, 0.01, 30

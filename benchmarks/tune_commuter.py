@@ -12,12 +12,14 @@ import optuna
 import congestion_env as ce
 from agents import commuter
 from benchmarks.common import busiest_avoidable
+from congestion_env.analysis.gaps import judge
 from congestion_env.engine.loop import Engine
 from congestion_env.engine.players import Players
 from congestion_env.interface.lookup import lineup_of
 from congestion_env.scenarios import find_scenario, timeline_of
 
 FIXED = ("mapped", "draws")
+TRAFFIC, NASH = "traffic gap", "Nash gap"
 SHARES = ("floor", "loyalty", "retreat", "wariness")
 
 
@@ -29,11 +31,8 @@ def without_times(game):
 
 
 def settling(game, *stops):
-    """Scored by its traffic gap, or without one by its cost above that at a pure equilibrium."""
-    network = isinstance(game, ce.NetworkGame) and game.num_players > 100
-    return [
-        (game, stop, None if network else ce.pure_equilibrium(game).mean_cost) for stop in stops
-    ]
+    """A town is scored by its traffic gap, and a small game by its relative Nash gap."""
+    return [(game, stop, TRAFFIC if game.num_players > 100 else NASH) for stop in stops]
 
 
 def with_an_incident(game, closed=False):
@@ -51,11 +50,11 @@ def with_an_incident(game, closed=False):
 
 def with_tolls(game):
     """Marginal tolls come at round 300, so that every link changes at once."""
-    return [(game, 300, None), (game.edit(tolls="marginal"), 500, None)]
+    return [(game, 300, TRAFFIC), (game.edit(tolls="marginal"), 500, TRAFFIC)]
 
 
 def cases(with_times):
-    """Each is a list of stages: a game, the round at which it is scored, and a cost to reach."""
+    """Each is a list of stages: a game, the round at which it is scored, and a gap or cost."""
     town = ce.games.town
     if with_times:
         return [
@@ -69,10 +68,12 @@ def cases(with_times):
             with_tolls(town(6, 600, congestion=1.2, seed=110)),
         ]
     return [
-        settling(ce.games.grid(5, 20, seed=101), 300, 3000),
-        settling(ce.games.random_dag(20, players=50, trips=3, seed=102), 300, 3000),
-        settling(ce.games.machines(10, 30, choices=8, seed=103), 300, 3000),
-        settling(ce.games.subsets(15, 4, seed=104), 300, 3000),
+        settling(ce.games.grid(5, 20, seed=101), 300, 2000, 10_000),
+        settling(ce.games.grid(8, 10, seed=107), 300, 2000, 10_000),
+        settling(ce.games.random_dag(5, players=60, seed=108), 300, 2000, 10_000),
+        settling(ce.games.random_dag(20, players=50, trips=3, seed=102), 300, 2000, 10_000),
+        settling(ce.games.machines(10, 30, choices=8, seed=103), 300, 2000, 10_000),
+        settling(ce.games.subsets(15, 4, seed=104), 300, 2000, 10_000),
         settling(without_times(town(5, 500, congestion=1.3, seed=105)), 100, 500),
         with_an_incident(ce.games.grid(4, 50, seed=106), closed=True),
     ]
@@ -94,7 +95,9 @@ def score(stages, seed):
                 stop,
             )
             engine.play(10)
-            if least is None:
+            if least == NASH:
+                distances.append(judge(game, engine.marginals()).relative_nash_gap + 0.002)
+            elif least == TRAFFIC:
                 distances.append(
                     ce.traffic_gap(game, (engine.current.prices.load_sums - loads) / 10)
                 )
