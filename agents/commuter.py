@@ -3,6 +3,7 @@
 It keeps a mean and a variance for each link that it can use, and most days repeats its route.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple, TypeAlias
 
@@ -11,7 +12,7 @@ import numpy as np
 from congestion_env.checks import number
 from congestion_env.compiled import Counts, Floats, Indices, blank, inline, span, step
 from congestion_env.compiled.streams import Seed, uniform
-from congestion_env.compiled.vectors import add_at, assign, fill, total_at
+from congestion_env.compiled.vectors import add_at, assign, fill, total_at, unsigned
 from congestion_env.engine.algorithm import Algorithm, Outcome, Player
 from congestion_env.engine.compiled_agent import CompiledAgent
 from congestion_env.geometry.spanner import map_times
@@ -215,7 +216,8 @@ def _observe(player: _Player, outcome: Outcome) -> None:
         error = min(error, settings.largest_rise * predicted)
     jolt = (settings.shock * error) ** 2 if alarmed else 0.0
     spread = (settings.noise * cost) ** 2
-    for slot in path:
+    for position in range(path.size):
+        slot = unsigned(path[position])
         unit = _unit(player, slot)
         if me.variances[slot] == 0.0:
             me.variances[slot] = (settings.prior * unit) ** 2
@@ -223,7 +225,8 @@ def _observe(player: _Player, outcome: Outcome) -> None:
             jolt + (drift * (unit + settings.delay_drift * abs(me.delays[slot]))) ** 2
         )
         spread += me.variances[slot]
-    for slot in path:
+    for position in range(path.size):
+        slot = unsigned(path[position])
         share = me.variances[slot] / spread if spread else 0.0
         me.delays[slot] += share * error
         me.variances[slot] *= 1.0 - share
@@ -257,6 +260,15 @@ def _marginals(player: _Player, out: Floats) -> None:
         out[slot] = 1.0 - (chance - out[slot])
 
 
+@functools.lru_cache  # A city has thousands of trips, whose agents all ask for the same.
+def _scaled(usual: _Settings, bolder: float, readier: float, draws: int) -> _Settings:
+    return usual._replace(
+        boldness=usual.boldness._replace(scale=usual.boldness.scale * bolder),
+        reconsider=usual.reconsider._replace(scale=usual.reconsider.scale * readier),
+        draws=draws,
+    )
+
+
 class Commuter(CompiledAgent):
     """A driver who mostly repeats its route, and now and then takes the one that it thinks best.
 
@@ -283,13 +295,11 @@ class Commuter(CompiledAgent):
         **unknown: Any,
     ) -> None:
         super().__init__(view, seed, unknown)
-        usual = _WITHOUT_TIMES if view.free_flow is None else _WITH_TIMES
-        bolder = number("exploration_scale", exploration_scale, most=1e6)
-        readier = number("reconsider_scale", reconsider_scale, most=1e6)
-        self._settings = usual._replace(
-            boldness=usual.boldness._replace(scale=usual.boldness.scale * bolder),
-            reconsider=usual.reconsider._replace(scale=usual.reconsider.scale * readier),
-            draws=min(max(_DRAWS_A_GAME // view.num_players, _FEWEST_DRAWS), _MOST_DRAWS),
+        self._settings = _scaled(
+            _WITHOUT_TIMES if view.free_flow is None else _WITH_TIMES,
+            number("exploration_scale", exploration_scale, most=1e6),
+            number("reconsider_scale", reconsider_scale, most=1e6),
+            min(max(_DRAWS_A_GAME // view.num_players, _FEWEST_DRAWS), _MOST_DRAWS),
         )
         self._rounds_per_measurement = self._settings.draws
 

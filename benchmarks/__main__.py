@@ -19,6 +19,7 @@ SECTIONS = {
     "baselines": learners.against_other_code,
     "environments": environments.steps,
     "commuter": cities.settling,
+    "commuter-speed": cities.speed,
     "whole-cities": cities.every_vehicle,
     "wardrop": cities.against_pytraf,
     "threads": scale.threads,

@@ -16,7 +16,7 @@ HORIZONS = (10**5, 10**6)
 FINALISTS, TEST_SEEDS = 3, range(1000, 1004)
 NO_REGRET = ["bgd-ce", "sbgd-ce", "exp3", "geometric-hedge", "frank-wolfe", "flow-ftrl", "hedge"]
 NO_REGRET += ["frank-wolfe:feedback=semi-bandit"]
-OTHERS = ["awerbuch-kleinberg", "kalman-thompson", "q-learning"]
+OTHERS = ["awerbuch-kleinberg", "kalman-thompson", "q-learning", "commuter", "logit"]
 
 
 def mean_regret(learner, case, horizon, seeds):

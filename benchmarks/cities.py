@@ -1,17 +1,24 @@
 """Real road networks: how soon Commuter settles, every vehicle as a player, and `wardrop`."""
 
-import functools
-
 import numpy as np
 
 import congestion_env as ce
 from benchmarks.common import network, side_by_side, table
+from benchmarks.learners import seconds_of_play
 from benchmarks.scale import measured
 from congestion_env.model import roads_of
+from congestion_env.networks.shortest import trip_costs
 
 # Each with its vehicles per player.
 CITIES = {"SiouxFalls": 100, "Anaheim": 50, "Barcelona": 18.5, "Chicago-Sketch": 126}
 SEEDS = range(5)
+RIVAL = "kalman-thompson"
+
+
+def cities():
+    for name, vehicles_per_player in CITIES.items():
+        if path := network(name):
+            yield name, ce.load(path, vehicles_per_player)
 
 
 def settling():
@@ -20,29 +27,24 @@ def settling():
         gaps = [run.traffic_gap for run in runs]
         return f"{np.median(gaps):.4f} ({min(gaps):.4f} to {max(gaps):.4f})"
 
-    def row(name, path):
-        game = ce.load(path, CITIES[name])
-        ours = functools.partial(ce.simulate, game, "commuter", 100, 0, workers=1)
-        ours()  # Routes are built once, for both.
-        rival = ce.simulate(game, "kalman-thompson", 100, 0, workers=1)
-        rates = [100 * game.num_players / run.seconds for run in (ours(), rival)]
-        speed = f"{rates[0]:,.0f} ({rates[0] / rates[1]:.0f}×)"
-        return (
-            name,
-            f"{game.num_players:,}",
-            gap(game, 100),
-            gap(game, 300),
-            f"{rival.traffic_gap:.3f}",
-            speed,
-        )
-
-    ce.simulate("town", "kalman-thompson", 2, 0)
     rows = []
-    for name in CITIES:
-        if path := network(name):
-            rows.append(row(name, path))
-    header = ["network", "players", "100 rounds", "300 rounds", "Kalman–Thompson, 100 rounds"]
-    table([*header, "agent-rounds a second (times Kalman–Thompson's)"], rows)
+    for name, game in cities():
+        rival = ce.simulate(game, RIVAL, 100, 0, measurements=1).traffic_gap
+        rows.append((name, f"{game.num_players:,}", gap(game, 100), gap(game, 300), f"{rival:.3f}"))
+    table(["network", "players", "100 rounds", "300 rounds", "Kalman–Thompson, 100 rounds"], rows)
+
+
+def speed():
+    def whole_run(game, name, rounds):
+        return ce.simulate(game, name, rounds, 0, workers=1).seconds
+
+    def rates(timed, game):
+        turns = [[timed(game, name, 100) for name in ("commuter", RIVAL)] for _ in range(3)]
+        ours, theirs = 100 * game.num_players / np.median(turns, axis=0)
+        return f"{ours:,.0f} against {theirs:,.0f} ({ours / theirs:.0f}×)"
+
+    rows = [(name, rates(seconds_of_play, game), rates(whole_run, game)) for name, game in cities()]
+    table(["agent-rounds a second", "the rounds alone", "with setting up and measuring"], rows)
 
 
 def every_vehicle():
@@ -92,4 +94,5 @@ def against_pytraf():
 def relative_gap(game, flows):
     """Recomputed from the flows, for the demand as it was read."""
     costs, (origins, destinations, vehicles) = game.costs_at(flows), game.source.demand
-    return 1 - vehicles @ roads_of(game).trip_costs(costs, origins, destinations) / (flows @ costs)
+    least = trip_costs(roads_of(game), costs, origins, destinations)
+    return 1 - vehicles @ least / (flows @ costs)

@@ -106,18 +106,21 @@ def against_other_code():
     table(["agent-rounds a second", "baseline", "its rate", "`simulate`"], rows)
 
 
+def seconds_of_play(game, name, rounds):
+    """The rounds alone, on one core, without setting up or measuring."""
+    feedback, lineup = feedback_needed(name), lineup_of(name, np.arange(game.num_players))
+    with Engine(game, Players(game, lineup, 0, feedback, rounds), feedback, workers=1) as engine:
+        return seconds(functools.partial(engine.play, rounds))
+
+
 def against_the_number_of_edges():
-    """The rounds alone, without setting up or measuring."""
     games, rounds = [ce.games.grid(k, 2) for k in (5, 7, 10, 16, 23)], 400
     edges = [game.num_resources for game in games]
 
     def microseconds(name, game):
-        feedback, lineup = feedback_needed(name), lineup_of(name, np.arange(2))
         times = []
         while len(times) < 5 and sum(times) < 1:
-            players = Players(game, lineup, 0, feedback, rounds)
-            with Engine(game, players, feedback, workers=1) as engine:
-                times.append(seconds(functools.partial(engine.play, rounds)))
+            times.append(seconds_of_play(game, name, rounds))
         return min(times) / (2 * rounds) * 1e6
 
     def row(name):

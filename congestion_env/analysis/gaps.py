@@ -12,6 +12,7 @@ from congestion_env.checks import InputError
 from congestion_env.compiled import Counts, Floats, Indices, Packed, kernel
 from congestion_env.model import Game, Layout, layout_of, table_of
 from congestion_env.model.network import NetworkGame, demand_of, roads_of
+from congestion_env.networks.shortest import trip_costs
 from congestion_env.readers.find import GameLike, find_game
 from congestion_env.spaces.dag import Search, new_search
 from congestion_env.spaces.family import Family, least_cost
@@ -121,7 +122,7 @@ def traffic_gap(game: GameLike, flows: ArrayLike) -> float:
     if not isinstance(game := find_game(game), NetworkGame):
         raise InputError(f"only a network game has a traffic gap, not {game!r}")
     costs, demand = game.costs_at(flows), demand_of(game)
-    trips = roads_of(game).trip_costs(costs, demand.origins, demand.destinations)
+    trips = trip_costs(roads_of(game), costs, demand.origins, demand.destinations)
     least, paid = (demand.vehicles * trips).sum(), (np.asarray(flows, float) * costs).sum()
     if least > _MOST_SHORTFALL * paid:
         raise InputError(

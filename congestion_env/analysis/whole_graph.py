@@ -7,7 +7,14 @@ import numpy as np
 from congestion_env.compiled import Counts, Floats, Indices, kernel
 from congestion_env.model import Layout
 from congestion_env.model.network import NetworkGame, demand_of, roads_of
-from congestion_env.networks.shortest import Graph, Queue, find_distances, graph_of, new_queue
+from congestion_env.networks.shortest import (
+    Graph,
+    Queue,
+    find_distances,
+    graph_of,
+    new_queue,
+    trip_costs,
+)
 
 
 class _Players(NamedTuple):
@@ -39,7 +46,7 @@ def largest_gains(
     least = to_others.copy()
     np.minimum.at(least, layout.resource_of, costs)
     trip_of = np.repeat(np.arange(len(game.trips)), [trip.players for trip in game.trips])[judged]
-    bounds = paying - roads.trip_costs(least, demand.origins, demand.destinations)[trip_of]
+    bounds = paying - trip_costs(roads, least, demand.origins, demand.destinations)[trip_of]
     ends = demand.origins[trip_of], roads.arrival[demand.destinations][trip_of]
     players = _Players(*ends, layout.starts, layout.resource_of, costs, paying, bounds)
     queue = new_queue(graph := graph_of(roads))

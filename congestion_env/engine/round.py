@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from congestion_env.compiled import Counts, Floats, Indices, Packed, inline, kernel
 from congestion_env.compiled.streams import Stream, noise_stream, uniform
-from congestion_env.compiled.vectors import fill
+from congestion_env.compiled.vectors import fill, unsigned
 from congestion_env.costs.table import CostTable
 from congestion_env.model import Game, Layout, layout_of, table_of
 from congestion_env.spaces.family import Family
@@ -147,7 +147,7 @@ def book(current: Round, accounts: Accounts) -> None:
             slot = path[position]
             accounts.held[position] = hindsight[slot] + prices.used[resources[slot]]
         for slot in range(resources.size):
-            hindsight[slot] += prices.joined[resources[slot]]
+            hindsight[slot] += prices.joined[unsigned(resources[slot])]
         for position in range(path.size):
             hindsight[path[position]] = accounts.held[position]
         accounts.paid[row] += plays.totals[row]

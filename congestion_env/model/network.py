@@ -18,6 +18,7 @@ from congestion_env.networks.graphs import GAME, Links, graph_of, links_of
 from congestion_env.networks.roads import Roads
 from congestion_env.networks.rounding import rounding_figures, scaled_players
 from congestion_env.networks.route_sets import DEFAULT_DETOUR, RouteRule, Routing, checked_rule
+from congestion_env.networks.shortest import trip_costs
 from congestion_env.spaces.base import StrategySpace
 
 _USUAL_DETOUR, _ONE_VEHICLE = Usual(DEFAULT_DETOUR), Usual(1.0)
@@ -217,7 +218,7 @@ class NetworkGame(Game):
             self._require_routes(roads, edit.closed)
         if edit.demand_scale != 1:
             demand = demand._replace(vehicles=demand.vehicles * edit.demand_scale)
-            times = self._roads.trip_costs(self._route_times, demand.origins, demand.destinations)
+            times = trip_costs(self._roads, self._route_times, demand.origins, demand.destinations)
             players = scaled_players(demand.vehicles / size, times)
             trips = [
                 (a, b, int(n)) for (a, b, _), n in zip(_named(roads, demand), players, strict=True)

@@ -1,11 +1,11 @@
-"""A directed network with numbered nodes and links, and shortest paths through all of it."""
+"""A directed network with numbered nodes and links."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from congestion_env.compiled import Counts, Flags, Floats
 
@@ -61,11 +61,6 @@ class Roads:
         links = np.flatnonzero(self.open if keep is None else self.open & keep)
         links = links[np.lexsort((weights[links], pairs[links]))]
         return links[np.diff(pairs[links], prepend=-1) != 0]
-
-    def trip_costs(self, weights: Floats, origins: Counts, destinations: Counts) -> Floats:
-        """The least weight from each origin to its destination, both given as node numbers."""
-        sources, row = np.unique(origins, return_inverse=True)
-        return dijkstra(self.matrix(weights), indices=sources)[row, self.arrival[destinations]]
 
     def cut_off(self, origins: Counts, destinations: Counts) -> Flags:
         """For each pair of node numbers, whether no route joins them."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from congestion_env.compiled import Counts, Floats, inline, step
+from congestion_env.compiled import Counts, Floats, inline, kernel, step
 from congestion_env.compiled.vectors import fill
 from congestion_env.networks.roads import Roads
 
@@ -31,6 +31,30 @@ def graph_of(roads: Roads, *, backward: bool = False) -> Graph:
 def new_queue(graph: Graph) -> Queue:
     room = graph.links.size + 2
     return Queue(np.empty(graph.first.size - 1), np.empty(room), np.empty(room, np.int64))
+
+
+def trip_costs(roads: Roads, weights: Floats, origins: Counts, destinations: Counts) -> Floats:
+    """The least weight from each origin to its destination, both given as node numbers."""
+    graph, order, least = graph_of(roads), np.argsort(origins), np.empty(origins.size)
+    ends = origins[order], roads.arrival[destinations[order]]
+    _trip_costs(graph, np.array(weights, float), *ends, order, new_queue(graph), least)
+    return least
+
+
+@kernel
+def _trip_costs(
+    graph: Graph,
+    costs: Floats,
+    sources: Counts,
+    sinks: Counts,
+    places: Counts,
+    queue: Queue,
+    out: Floats,
+) -> None:
+    for trip in range(sources.size):
+        if trip == 0 or sources[trip] != sources[trip - 1]:
+            find_distances(graph, costs, sources[trip], -1, queue)
+        out[places[trip]] = queue.distance[sinks[trip]]
 
 
 @step

@@ -17,6 +17,7 @@ from congestion_env.networks.rounding import (
     sensible_vehicles_per_player,
 )
 from congestion_env.networks.route_sets import RouteRule
+from congestion_env.networks.shortest import trip_costs
 from congestion_env.readers.contents import Contents, Entries, Link
 from congestion_env.readers.journeys import LEAVE_OUT, Journeys, random_journeys
 from congestion_env.readers.text import Place
@@ -39,7 +40,7 @@ def seat_players(
         notes.append(f"Each player stands for {vehicles_per_player:g} of {total:,.10g} vehicles.")
     times = [_free_flow_time(link, vehicles_per_player) for link in contents.links]
     free_flow = np.minimum([time or 0.0 for time in times], LARGEST_COST)
-    trip_times = roads.trip_costs(free_flow, demand.origins, demand.destinations)
+    trip_times = trip_costs(roads, free_flow, demand.origins, demand.destinations)
     players = scaled_players(demand.vehicles / vehicles_per_player, trip_times)
     trips = [
         (roads.nodes[demand.origins[k]], roads.nodes[demand.destinations[k]], int(players[k]))
