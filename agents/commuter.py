@@ -146,9 +146,9 @@ def _kept(player: _Player) -> float:
 
 
 @inline
-def _unit(player: _Player, slot: int) -> float:
-    trip, flat = player.trip, abs(player.state.flat_time[0])
-    return trip.times[slot] + flat + player.settings.even_share * (trip.mean_time[0] + flat)
+def _even_unit(player: _Player) -> float:
+    """The part of a link's unit that all links share."""
+    return player.settings.even_share * (player.trip.mean_time[0] + abs(player.state.flat_time[0]))
 
 
 @step
@@ -158,15 +158,18 @@ def _choose(player: _Player, path: Indices) -> int:
     kept = _kept(player)
     width = math.sqrt(12.0) * _now(settings.boldness, player)
     guess = settings.wariness * me.last_delay[0]
-    blind = trip.mean_time[0] == 0.0 and me.flat_time[0] == 0.0
-    for slot in range(trip.times.size):
-        variance = me.variances[slot]
-        deviation = math.sqrt(variance) if variance else settings.prior * _unit(player, slot)
-        error = (uniform(player.stream) - 0.5) * width * (1.0 if blind else deviation)
-        delay = kept * me.delays[slot] if variance else guess * trip.times[slot]
-        costs[slot] = trip.times[slot] + me.flat_time[0] + delay + error
-        if settings.mapped:
-            costs[slot] = max(costs[slot], settings.floor * trip.times[slot])
+    flat, even = me.flat_time[0], _even_unit(player)
+    blind = trip.mean_time[0] == 0.0 and flat == 0.0
+    times, delays, variances = trip.times, me.delays, me.variances
+    for slot in range(times.size):
+        costs[slot] = uniform(player.stream)
+    for slot in range(times.size):  # Apart from the draws, so that it can be vectorised.
+        time, variance = times[slot], variances[slot]
+        known, learnt, believed = variance != 0.0, kept * delays[slot], math.sqrt(variance)
+        deviation = believed if known else settings.prior * (time + abs(flat) + even)
+        error = (costs[slot] - 0.5) * width * (1.0 if blind else deviation)
+        drawn = time + flat + (learnt if known else guess * time) + error
+        costs[slot] = max(drawn, settings.floor * time) if settings.mapped else drawn
     for position in range(me.length[0]):
         costs[me.route[position]] -= settings.loyalty * abs(costs[me.route[position]])
     return cheapest(trip.family, costs, player.work.search, path)
@@ -197,9 +200,9 @@ def _observe(player: _Player, outcome: Outcome) -> None:
         moved = path.size != me.length[0]
         for position in range(path.size):
             moved |= path[position] != me.route[position]
-        kept = _kept(player)
-        for slot in range(trip.times.size):
-            me.delays[slot] *= kept
+        kept, delays = _kept(player), me.delays
+        for slot in range(delays.size):
+            delays[slot] *= kept
         assign(me.route, path)
         me.length[0] = path.size
     if trip.mean_time[0] == 0.0 and me.flat_time[0] == 0.0 and path.size:
@@ -215,10 +218,10 @@ def _observe(player: _Player, outcome: Outcome) -> None:
     if settings.mapped and predicted > 0.0:
         error = min(error, settings.largest_rise * predicted)
     jolt = (settings.shock * error) ** 2 if alarmed else 0.0
-    spread = (settings.noise * cost) ** 2
+    spread, even = (settings.noise * cost) ** 2, _even_unit(player)
     for position in range(path.size):
         slot = unsigned(path[position])
-        unit = _unit(player, slot)
+        unit = trip.times[slot] + abs(me.flat_time[0]) + even
         if me.variances[slot] == 0.0:
             me.variances[slot] = (settings.prior * unit) ** 2
         me.variances[slot] += (

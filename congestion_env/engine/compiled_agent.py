@@ -204,7 +204,9 @@ class Population:
         self, agents: Sequence[CompiledAgent], agent_of: Counts, seeds: Counts | None = None
     ) -> None:
         self.model = model = agents[0]
-        first_on = {agent._template(): agent for agent in reversed(agents)}
+        first_on: dict[Hashable, CompiledAgent] = {}
+        for agent in agents:  # In the order of the rows, so that a round reads memory straight on.
+            first_on.setdefault(agent._template(), agent)
         number = {template: index for index, template in enumerate(first_on)}
         self.trip_of = np.array([number[agent._template()] for agent in agents], np.int32)[agent_of]
         trips = [(agent, agent._trip()) for agent in first_on.values()]
