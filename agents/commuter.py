@@ -12,7 +12,7 @@ import numpy as np
 from congestion_env.checks import number
 from congestion_env.compiled import Counts, Floats, Indices, blank, inline, span, step
 from congestion_env.compiled.streams import Seed, uniform
-from congestion_env.compiled.vectors import add_at, assign, fill, total_at, unsigned
+from congestion_env.compiled.vectors import add_at, assign, fill, scale, total_at, unsigned
 from congestion_env.engine.algorithm import Algorithm, Outcome, Player
 from congestion_env.engine.compiled_agent import CompiledAgent
 from congestion_env.geometry.spanner import map_times
@@ -200,9 +200,7 @@ def _observe(player: _Player, outcome: Outcome) -> None:
         moved = path.size != me.length[0]
         for position in range(path.size):
             moved |= path[position] != me.route[position]
-        kept, delays = _kept(player), me.delays
-        for slot in range(delays.size):
-            delays[slot] *= kept
+        scale(me.delays, _kept(player))
         assign(me.route, path)
         me.length[0] = path.size
     if trip.mean_time[0] == 0.0 and me.flat_time[0] == 0.0 and path.size:
