@@ -78,8 +78,8 @@ def require_memory(size: float, purpose: str, remedy: str = SHRINK_THE_GAME) -> 
 @contextlib.contextmanager
 def collecting_no_garbage() -> Iterator[None]:
     """For work that makes millions of objects, among which Python would search again and again."""
-    collecting = gc.isenabled()
-    gc.disable()
+    if collecting := gc.isenabled():  # Only the thread that stops it starts it again.
+        gc.disable()
     try:
         yield
     finally:

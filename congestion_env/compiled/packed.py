@@ -101,10 +101,8 @@ class Packed(Generic[Record]):
         self, arrays: Sequence[NDArray[Any]], which: NDArray[Any], places: NDArray[Any]
     ) -> NDArray[np.bool_]:
         """Put `arrays[which[i]]` at word `places[i]`, and say which of them were not blank."""
-        written = np.array([a.size > 0 and (any(a.strides) or a.item(0) != 0) for a in arrays])[
-            which
-        ]
-        memory = self._block.data.cast("B")
+        has_content = [a.size > 0 and (any(a.strides) or a.item(0) != 0) for a in arrays]
+        written, memory = np.array(has_content)[which], self._block.data.cast("B")
         for index, word in zip(which[written].tolist(), places[written].tolist(), strict=True):
             content = arrays[index].tobytes()
             memory[word * _WORD : word * _WORD + len(content)] = content

@@ -18,6 +18,7 @@ from congestion_env.engine.round import Plays, new_plays
 from congestion_env.interface.agent import Factory, blaming
 from congestion_env.interface.lookup import agent_names, find_agent, require_feedback, unwrapped
 from congestion_env.interface.view import FEEDBACKS, View, player_name
+from congestion_env.machine import collecting_no_garbage
 from congestion_env.spaces.base import has_dag
 from congestion_env.specs import check_options
 
@@ -200,6 +201,7 @@ class Population:
     ones are copies of it with the `seeds` of those rows.
     """
 
+    @collecting_no_garbage()
     def __init__(
         self, agents: Sequence[CompiledAgent], agent_of: Counts, seeds: Counts | None = None
     ) -> None:

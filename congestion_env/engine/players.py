@@ -22,7 +22,6 @@ from congestion_env.engine.round import Round
 from congestion_env.interface.agent import Factory, blame, blaming
 from congestion_env.interface.lookup import Lineup, make_agent
 from congestion_env.interface.view import FEEDBACKS, View, natural_encoding, player_name, view_of
-from congestion_env.machine import collecting_no_garbage
 from congestion_env.model import Game, layout_of
 from congestion_env.model.game import closed_in
 from congestion_env.spaces.marginals import checked_marginals
@@ -39,7 +38,6 @@ class Players:
         exact: whether every agent knows its marginals exactly.
     """
 
-    @collecting_no_garbage()
     def __init__(
         self, game: Game, lineup: Lineup, seed: int, feedback: str, horizon: int | None
     ) -> None:
